@@ -1,0 +1,1 @@
+"""Build circuits from elementary gates, and run them on a device."""

@@ -1,0 +1,31 @@
+"""What an evolution must offer for its correlators to be measured on a device."""
+
+from abc import ABC, abstractmethod
+from typing import Literal
+
+from pl_dde.circuits.circuit import Program
+from pl_dde.core.arrays import RealArray
+
+Layout = Literal["compact", "optimized", "baseline"]
+
+
+class Interferometer(ABC):
+    """Circuits for the states on a grid, which are named by their index j.
+
+    The circuits prepare ``phi_j``, and ``psi(t_j) = exp(i phases[j]) phi_j``.
+
+    Attributes:
+        phases: Known in advance, so they are applied to the data and cost no gate.
+        stationary: Whether the overlap of two states depends on their lag alone.
+    """
+
+    phases: RealArray
+    stationary: bool
+
+    @abstractmethod
+    def single(self, index: int) -> Program:
+        """Prepare ``phi_index`` on the system's n qubits."""
+
+    @abstractmethod
+    def pair(self, bra: int, ket: int, layout: Layout) -> Program:
+        """Prepare ``(|0> phi_bra + |1> phi_ket) / sqrt(2)``; qubit n is the ancilla."""

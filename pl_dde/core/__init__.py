@@ -1,0 +1,1 @@
+"""Plain data types that every layer shares. Nothing here imports PennyLane."""

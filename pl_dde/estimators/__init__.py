@@ -1,0 +1,1 @@
+"""Turn correlators into eigenstate properties. Nothing here imports PennyLane."""

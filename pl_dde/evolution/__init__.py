@@ -1,0 +1,1 @@
+"""The ways to get psi(t), as overlaps, as gates, or both."""

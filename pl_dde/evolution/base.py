@@ -1,0 +1,120 @@
+"""What every evolution offers to the stages after it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pl_dde.circuits.interferometer import Interferometer, Layout
+from pl_dde.circuits.runner import Runner
+from pl_dde.core.arrays import RealArray
+from pl_dde.core.dataset import Dataset, EnergyBand, EvolutionError
+from pl_dde.core.grid import TimeGrid
+from pl_dde.core.journal import Journal
+from pl_dde.core.matrices import TwoTimeMatrix
+from pl_dde.core.trajectory import Trajectory
+from pl_dde.problem.band import a_priori_band
+from pl_dde.problem.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """The circumstances of one call of a public function.
+
+    Attributes:
+        rng: The source of every random number that no device draws.
+        journal: The checkpoint.
+        runner: The device; `None` for the built-in simulation.
+        shots: Shots for each circuit that the evolution itself needs.
+        layout: The layout of the Hadamard tests. Gate noise depends on it.
+        progress: As for `distill`.
+        may_simulate: False on a device and in a plan, where nothing may be of size ``2**n``.
+    """
+
+    rng: np.random.Generator
+    journal: Journal
+    runner: Runner | None = None
+    shots: int | None = None
+    layout: Layout = "compact"
+    progress: bool | None = None
+    may_simulate: bool = True
+
+
+class Propagator(ABC):
+    """An evolution at work on one problem. It keeps what it has computed, for a longer window.
+
+    Attributes:
+        max_times: With ``grid=None``, the window grows to at most this many times.
+        tolerance: With ``grid=None``, the window grows until the distilled state's error is
+            below this. There is no use in going far below the evolution's own error.
+    """
+
+    max_times: int = 4097
+    tolerance: float = 1e-8
+
+    def __init__(self, problem: Problem, job: Job) -> None:
+        self.problem = problem
+        self.job = job
+
+    @abstractmethod
+    def correlators(self, grid: TimeGrid) -> Dataset:
+        """Simulate the correlators, without shot noise. Wrap them with `dataset`."""
+
+    @abstractmethod
+    def trajectory(self, times: RealArray) -> Trajectory:
+        """Follow the state to the times, which may be in any order and of either sign."""
+
+    def interferometer(self, grid: TimeGrid) -> Interferometer | None:
+        """The circuits for the states on the grid; `None` if this evolution has no gates."""
+        return None
+
+    def band(self) -> EnergyBand:
+        """Where the initial state lies in energy."""
+        return a_priori_band(self.problem)
+
+    def error(self, grid: TimeGrid) -> EvolutionError:
+        """An estimate of this evolution's own error on the grid."""
+        return EvolutionError()
+
+    def warnings(self, grid: TimeGrid) -> tuple[str, ...]:
+        """Doubts about the evolution on the grid."""
+        return ()
+
+    def settings(self, grid: TimeGrid) -> dict[str, Any]:
+        """What was chosen for the user, such as a number of steps, as JSON values."""
+        return {}
+
+    def dataset(
+        self,
+        grid: TimeGrid,
+        a: tuple[TwoTimeMatrix, ...],
+        b: TwoTimeMatrix,
+        h: TwoTimeMatrix | None = None,
+    ) -> Dataset:
+        """Join simulated or measured matrices with what this evolution knows about them."""
+        return Dataset(
+            grid,
+            a,
+            b,
+            self.problem.descriptions(),
+            self.problem.single,
+            h,
+            self.band(),
+            evolution_error=self.error(grid),
+            warnings=self.warnings(grid),
+            method=self.settings(grid),
+        )
+
+
+class Evolution(ABC):
+    """A way to get psi(t): a frozen dataclass of the user's settings."""
+
+    @abstractmethod
+    def _start(self, problem: Problem, job: Job) -> Propagator:
+        """Refuse a problem that this evolution cannot take, before any long work."""
+
+
+def start(evolution: Evolution, problem: Problem, job: Job) -> Propagator:
+    """Set an evolution to work."""
+    return evolution._start(problem, job)

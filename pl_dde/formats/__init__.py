@@ -1,0 +1,1 @@
+"""Read Hamiltonians from files."""

@@ -1,0 +1,1 @@
+"""Decide what to measure with how many shots, and assemble the correlators."""

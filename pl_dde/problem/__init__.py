@@ -1,0 +1,1 @@
+"""Turn the operators and states that users bring into core types."""

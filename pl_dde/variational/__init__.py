@@ -1,0 +1,1 @@
+"""Ansatz circuits, VQE, and the equations of McLachlan's principle."""

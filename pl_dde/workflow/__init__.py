@@ -1,0 +1,1 @@
+"""The public entry points: choose defaults and join the stages."""
