@@ -78,7 +78,7 @@ class Correlators:
         return dict(self._dataset.method)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file that `load` and NumPy can open. An old file is replaced whole or not at all."""
+        """Write a file that `load` and NumPy can open. The write is atomic."""
         from pl_dde.core.storage import save
 
         save(self._dataset, path)

@@ -1,0 +1,37 @@
+"""What the benchmarks share: a timer, a memory gauge and a table."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+
+def best_time(function, repeats=3):
+    """The shortest of `repeats` wall times in seconds, and the last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def in_fresh_process(function, *args):
+    """Run `function` in a new process: its wall time, its peak memory in GB, and its result."""
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measured, function, args).result()
+
+
+def print_table(header, rows):
+    """Print Markdown, as the docs hold it."""
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
+
+
+def _measured(function, args):
+    seconds, result = best_time(lambda: function(*args), repeats=1)
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit
+    return seconds, peak / 1e9, result
