@@ -1,0 +1,181 @@
+"""From circuits to PennyLane tapes, and from their results to tallies.
+
+With shots a tape measures `counts`, and without them the mean of each Z word. These two are
+right on every plugin: some lack `probs`, and some refuse `sample`.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pennylane as qp
+
+from pl_dde.circuits.circuit import Block, Circuit, Gate, Tally
+from pl_dde.core.arrays import RealArray
+from pl_dde.core.pauli import PauliSum, PauliWord
+from pl_dde.problem.operators import Wires
+
+_SINGLE_PRECISION_SLACK = 1e-3
+_MOST_APPARENT_SHOTS = 10**6
+
+_block_operations: WeakKeyDictionary[Block, dict[Wires, list[Any]]] = WeakKeyDictionary()
+
+
+def to_tape(circuit: Circuit, wires: Wires) -> Any:
+    """The circuit as a `QuantumScript`. `wires` labels every qubit, ancillas included."""
+    wires = tuple(wires)
+    operations: list[Any] = []
+    reading = _reading(circuit.readouts)
+    with qp.QueuingManager.stop_recording():
+        for block, repeats in circuit.program:
+            operations += _operations(block, wires) * repeats
+        if circuit.shots:
+            measurements = [qp.counts(wires=[wires[qubit] for qubit in reading.qubits])]
+        else:
+            measurements = [_mean_of(word, wires) for word in reading.words]
+    return qp.tape.QuantumScript(operations, measurements, circuit.shots, trainable_params=[])
+
+
+def to_tally(circuit: Circuit, result: Any, *, sampled_with: int = 0) -> Tally:
+    """Read the result of the circuit's tape.
+
+    Args:
+        circuit: What was run.
+        result: What the device returned for its tape.
+        sampled_with: The shots behind the result of a circuit that asked for none.
+
+    Raises:
+        ValueError: If the result cannot be that of this circuit.
+    """
+    reading = _reading(circuit.readouts)
+    if circuit.shots:
+        return _from_counts(reading, result, circuit.shots)
+    word_means = _word_means(reading, result)
+    means = reading.weights @ word_means + reading.constants
+    if not sampled_with:
+        return Tally(0, means, np.zeros((len(means), len(means))))
+    # Means alone do not tell how the words vary together, so they count as independent.
+    variances = np.maximum(1 - word_means**2, 0)
+    return Tally(sampled_with, means, (reading.weights * variances) @ reading.weights.T)
+
+
+def apparent_shots(results: Sequence[Any]) -> int:
+    """The fewest shots that give every mean in the results of exact tapes; 0 if no number does.
+
+    A mean of N signs is a fraction, and an exact mean hardly ever is one.
+    """
+    shots = 1
+    for result in results:
+        for mean in np.ravel(result):
+            frequency = (1 + float(mean)) / 2
+            fraction = Fraction(frequency).limit_denominator(_MOST_APPARENT_SHOTS)
+            shots = math.lcm(shots, fraction.denominator)
+            if abs(fraction - frequency) > 1e-15 or shots > _MOST_APPARENT_SHOTS:
+                return 0
+    return shots
+
+
+class _Reading(NamedTuple):
+    """How readouts follow from bits: ``weights @ signs of the words + constants``."""
+
+    qubits: tuple[int, ...]
+    words: tuple[PauliWord, ...]
+    letters: RealArray
+    weights: RealArray
+    constants: RealArray
+
+
+@lru_cache(maxsize=256)
+def _reading(readouts: tuple[PauliSum, ...]) -> _Reading:
+    found = dict.fromkeys(word for readout in readouts for word in readout.words)
+    # A tape must measure something, even if every readout is a constant.
+    words = tuple(found) or (PauliWord(z=1),)
+    if any(word.x for word in words):
+        raise ValueError("The readouts of a circuit must be sums of Z words.")
+    qubits = tuple(sorted({qubit for word in words for qubit in word.qubits}))
+    letters = np.array([[word.z >> qubit & 1 for word in words] for qubit in qubits], dtype=float)
+    columns = {word: column for column, word in enumerate(words)}
+    weights = np.zeros((len(readouts), len(words)))
+    for row, readout in zip(weights, readouts, strict=True):
+        row[[columns[word] for word in readout.words]] = readout.coefficients
+    constants = np.array([readout.constant for readout in readouts])
+    return _Reading(qubits, words, letters, weights, constants)
+
+
+def _operations(block: Block, wires: Wires) -> list[Any]:
+    """Building an operator costs more than simulating it, so tapes share them."""
+    by_wires = _block_operations.setdefault(block, {})
+    if wires not in by_wires:
+        by_wires[wires] = [_operation(gate, wires) for gate in block.gates]
+    return by_wires[wires]
+
+
+@lru_cache(maxsize=4096)
+def _operation(gate: Gate, wires: Wires) -> Any:
+    parameters = () if gate.parameter is None else (float(gate.parameter),)
+    return getattr(qp, gate.name)(*parameters, wires=[wires[qubit] for qubit in gate.qubits])
+
+
+@lru_cache(maxsize=4096)
+def _mean_of(word: PauliWord, wires: Wires) -> Any:
+    return qp.expval(qp.prod(*(qp.Z([wires[qubit]]) for qubit in word.qubits)))
+
+
+def _from_counts(reading: _Reading, counts: Any, shots: int) -> Tally:
+    width = len(reading.qubits)
+    if isinstance(counts, tuple | list) and len(counts) == 1:
+        counts = counts[0]
+    if not isinstance(counts, Mapping):
+        raise ValueError(
+            f"A tape with shots gives a dictionary of counts, not {counts!r:.80}. "
+            "Run the tapes as they are, and keep their order."
+        )
+    for outcome, count in counts.items():
+        if not isinstance(outcome, str) or len(outcome) != width or outcome.strip("01"):
+            raise ValueError(
+                f"The tape measures {width} wires, so {outcome!r} is not one of its outcomes. "
+                "Run the tapes as they are, and keep their order."
+            )
+        if not _is_count(count):
+            raise ValueError(f"The count of {outcome!r} must be a whole number, not {count!r}.")
+    # Sorted, so that the sums round alike whatever order the device lists its outcomes in.
+    outcomes = sorted(counts)
+    frequencies = np.array([counts[outcome] for outcome in outcomes], dtype=float)
+    if frequencies.sum() != shots:
+        raise ValueError(
+            f"The tape asks for {shots:,} shots, but its counts add up to "
+            f"{frequencies.sum():,.0f}. Run each tape with its own shots."
+        )
+    bits = np.frombuffer("".join(outcomes).encode(), np.uint8).reshape(-1, width) - ord("0")
+    values = (1 - 2 * (bits @ reading.letters % 2)) @ reading.weights.T
+    means = frequencies @ values / shots
+    deviations = values - means
+    return Tally(shots, means + reading.constants, deviations.T * frequencies @ deviations / shots)
+
+
+def _is_count(count: Any) -> bool:
+    try:
+        return bool(count >= 0 and count == int(count))
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def _word_means(reading: _Reading, result: Any) -> RealArray:
+    expected = len(reading.words)
+    try:
+        means = np.asarray(result, dtype=complex).ravel()
+    except (TypeError, ValueError):
+        means = np.empty(0, dtype=complex)
+    if len(means) != expected:
+        raise ValueError(
+            f"The tape has no shots and measures {expected} expectation values, but its result "
+            f"is {result!r:.80}. Run the tapes as they are, and keep their order."
+        )
+    slack = _SINGLE_PRECISION_SLACK
+    if not np.all((abs(means.real) <= 1 + slack) & (abs(means.imag) <= slack)):
+        raise ValueError(f"The mean of a Pauli word lies between -1 and 1, unlike {result!r:.80}.")
+    return means.real
