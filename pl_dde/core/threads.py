@@ -1,0 +1,41 @@
+"""Share work between threads.
+
+Numba's own parallel loops compile slowly, and abort a process that forks after using them. Plain
+threads over kernels that release the GIL do neither. ``NUMBA_NUM_THREADS`` sets their number.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from itertools import pairwise
+
+import numba
+
+# Waking a thread takes about as long as this many multiplications.
+_WORK_PER_THREAD = 300_000
+
+
+def in_threads(task: Callable[[int, int], object], count: int, work: float) -> None:
+    """Call ``task(start, stop)`` on ranges that cover ``range(count)``.
+
+    `work` is the rough number of multiplications in all. Little work stays in this thread.
+    """
+    threads = min(numba.config.NUMBA_NUM_THREADS, count, int(work / _WORK_PER_THREAD))
+    if threads <= 1:
+        task(0, count)
+        return
+    own, *others = pairwise(count * part // threads for part in range(threads + 1))
+    futures = [_pool(os.getpid()).submit(task, *bounds) for bounds in others]
+    try:
+        task(*own)
+    finally:
+        wait(futures)
+    for future in futures:
+        future.result()
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, because a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, f"pl_dde-{process}")

@@ -1,0 +1,93 @@
+"""Evolution under ``exp(-iHt)`` itself, on a state vector."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from pl_dde.core.arrays import RealArray
+from pl_dde.core.dataset import Dataset, EnergyBand
+from pl_dde.core.grid import TimeGrid
+from pl_dde.core.matrices import Toeplitz
+from pl_dde.core.memory import require_memory
+from pl_dde.core.phases import phase_row, phase_sums
+from pl_dde.core.trajectory import Trajectory
+from pl_dde.evolution.base import Evolution, Job, Propagator
+from pl_dde.evolution.spectral.basis import Basis
+from pl_dde.evolution.spectral.window import observable_matrices
+from pl_dde.evolution.spectral_band import band_of, require_vectors, spectral_basis
+from pl_dde.problem.problem import Problem
+
+__all__ = ["Exact"]
+
+
+@dataclass(frozen=True)
+class Exact(Evolution):
+    """Simulate ``psi(t) = exp(-iHt) psi(0)`` to rounding error. The default without a device.
+
+    The work is confined to the basis states that H reaches from the initial state. Up to 1,024 of
+    them are diagonalised. More are handled by Lanczos' recurrence, which holds a few vectors
+    however many times there are. It has no circuits, so it cannot run on a device.
+
+    Example:
+        >>> path = dde.evolve(qp.X(0), "0", [np.pi / 6], evolution=dde.Exact())
+        >>> np.round(abs(path.states) ** 2, 12)
+        array([[0.75, 0.25]])
+    """
+
+    def _start(self, problem: Problem, job: Job) -> Propagator:
+        if job.runner is not None or not job.may_simulate:
+            raise ValueError(
+                "evolution=Exact() has no circuits, so it cannot be planned or run on a device. "
+                "Use evolution=Trotter() or McLachlan(), or leave out device=."
+            )
+        require_vectors(problem.n_qubits, 2)
+        return _ExactPropagator(problem, job)
+
+
+class _ExactPropagator(Propagator):
+    """The constant of H is kept apart as a phase, so that a large one costs no accuracy."""
+
+    @cached_property
+    def _basis(self) -> Basis:
+        return spectral_basis(self.problem, self.job.progress)
+
+    @cached_property
+    def _band(self) -> EnergyBand:
+        return band_of(self._basis, self.problem.hamiltonian.constant)
+
+    def band(self) -> EnergyBand:
+        return self._band
+
+    def correlators(self, grid: TimeGrid) -> Dataset:
+        hamiltonian = self.problem.hamiltonian
+        energies, weights = self._basis.levels(grid.times[-1])
+        carrier = phase_row(hamiltonian.constant * grid.dt, 0, len(grid))
+        b, h = (
+            Toeplitz(carrier * phase_sums(energies * grid.dt, moments, len(grid)))
+            for moments in (weights, weights * (energies + hamiltonian.constant))
+        )
+        others = [o for o in self.problem.observables if not o.same_operator(hamiltonian)]
+        matrices = observable_matrices(self._basis, others, grid, hamiltonian.constant)
+        return self.dataset(grid, tuple(matrices.get(o, h) for o in self.problem.observables), b, h)
+
+    def trajectory(self, times: RealArray) -> Trajectory:
+        require_trajectory(self.problem.n_qubits, 2 * len(times))
+
+        def waves(energies: RealArray) -> RealArray:
+            angles = np.outer(energies, times)
+            return np.hstack([np.cos(angles), np.sin(angles)])
+
+        coordinates = self._basis.coordinates(waves, abs(times).max(initial=0))
+        cosines, sines = np.split(self._basis.expand(coordinates), 2)
+        rows = sines * -1j
+        rows += cosines
+        rows *= np.exp(-1j * self.problem.hamiltonian.constant * times)[:, None]
+        return Trajectory(times, partial(np.asarray, self._basis.sector.embed(rows)))
+
+
+def require_trajectory(n_qubits: int, count: int) -> None:
+    """Refuse a trajectory that has no room for `count` state vectors."""
+    require_memory(
+        16 * count * 2**n_qubits, f"A trajectory on {n_qubits} qubits", "Use fewer times."
+    )

@@ -1,0 +1,1 @@
+"""Functions of a Hamiltonian applied to one state: the machinery behind `Exact`."""
