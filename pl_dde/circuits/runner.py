@@ -1,21 +1,30 @@
 """Run circuits on a PennyLane device, in batches."""
 
 from collections.abc import Iterable, Iterator
-from itertools import groupby, islice
+from contextlib import closing, nullcontext
+from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
-import pennylane as qp
 
+from pl_dde.circuits import plugins
+from pl_dde.circuits.batches import Batch, batches
 from pl_dde.circuits.circuit import Circuit, Tally
-from pl_dde.circuits.tapes import to_tally, to_tape
+from pl_dde.circuits.devices import DeviceSource
+from pl_dde.circuits.dispatch import in_turn, spread
+from pl_dde.circuits.workers import Workers
 from pl_dde.core.journal import Journal
+from pl_dde.core.progress import progress_bar
 from pl_dde.core.resources import Resources
 from pl_dde.problem.operators import Wires
 
 
 class Runner:
     """Runs all circuits of one job, so it can count, seed and checkpoint them.
+
+    A batch is named and seeded by its place among the calls of `run`. So a job that makes the
+    same calls again gets the same data, from the checkpoint as far as that goes.
 
     Args:
         device: A PennyLane device, its name, or a function that builds one.
@@ -26,6 +35,7 @@ class Runner:
         progress: As for `distill`.
 
     Attributes:
+        description: Names the device for results and checkpoints; the same in any process.
         resources: The cost of everything run so far.
         warnings: Doubts about the device.
     """
@@ -40,37 +50,62 @@ class Runner:
         journal: Journal | None = None,
         progress: bool | None = None,
     ) -> None:
+        self._source = DeviceSource(device, wires)
+        sample, labels = self._source.get(len(wires))
+        self._implicit_shots = plugins.implicit_shots(sample)
+        self._workers = None if executor is None else Workers(executor, self._source)
+        self._seed = seed
+        self._journal = journal or Journal(0)
+        self._progress = progress
+        self._calls = count()
+        self.description = plugins.describe(sample, labels)
         self.resources = Resources()
         self.warnings: list[str] = []
-        self._wires = wires
-        if isinstance(device, str):
-            self._wires = tuple(range(len(wires)))
-            device = qp.device(device, seed=np.random.default_rng(seed))
-        self._device = device if isinstance(device, qp.devices.Device) else device()
 
     def require(self, n_qubits: int) -> None:
         """Refuse a device that lacks the wires for circuits of this width."""
-        self._labels(n_qubits)
-
-    def _labels(self, n_qubits: int) -> Wires:
-        known = self._device.wires or range(n_qubits + len(self._wires))
-        labels = (*self._wires, *(wire for wire in known if wire not in self._wires))
-        if len(labels) < n_qubits:
-            raise ValueError("The device has no spare wire for the ancilla. Add one.")
-        return labels[:n_qubits]
-
-    @property
-    def description(self) -> str:
-        """Names the device for results and checkpoints; the same in any process."""
-        return str(self._device.name)
+        self._source.get(n_qubits)
 
     def run(
         self, circuits: Iterable[Circuit], *, total: int | None = None, label: str | None = None
     ) -> Iterator[Tally]:
-        """Yield each circuit's tally, in order. A `label` asks for a progress bar."""
-        for _, group in groupby(circuits, lambda circuit: circuit.shots):
-            while batch := list(islice(group, 32)):
-                tapes = [to_tape(circuit, self._labels(circuit.n_qubits)) for circuit in batch]
-                results = qp.execute(tapes, self._device, cache=False, interface=None)
-                self.resources = sum((circuit.resources for circuit in batch), self.resources)
-                yield from map(to_tally, batch, results)
+        """Yield each circuit's tally, in order. A `label` asks for a progress bar.
+
+        Raises:
+            ValueError: If the device cannot run the circuits, or the checkpoint holds others.
+            RuntimeError: If a batch failed in every attempt.
+        """
+        work = batches(map(self._as_run, circuits), self._seed, next(self._calls))
+        return self._tallies(work, total, label)
+
+    def _as_run(self, circuit: Circuit) -> Circuit:
+        """Ask for the shots that the device would take anyway, so that it returns counts."""
+        if circuit.shots or not self._implicit_shots:
+            return circuit
+        self._warn(f"took {self._implicit_shots:,} shots for each circuit")
+        return replace(circuit, shots=self._implicit_shots)
+
+    def _tallies(
+        self, work: Iterator[Batch], total: int | None, label: str | None
+    ) -> Iterator[Tally]:
+        if self._workers is None:
+            finished = in_turn(work, self._source, self._journal)
+        else:
+            finished = spread(work, self._workers, self._journal)
+        shown = progress_bar(self._progress, label, total, "circuit") if label else nullcontext()
+        with closing(finished), shown as bar:
+            for batch, outcome in finished:
+                self.resources += outcome.cost
+                if outcome.tallies[0].shots and not batch.resources.shots:
+                    self._warn("returned sampled means, whose error bars are only approximate")
+                if bar is not None:
+                    bar.update(len(outcome.tallies))
+                yield from outcome.tallies
+
+    def _warn(self, what_it_did: str) -> None:
+        message = (
+            f"The device {self.description} samples although shots=None: it {what_it_did}. "
+            "Pass shots= to choose their number."
+        )
+        if message not in self.warnings:
+            self.warnings.append(message)

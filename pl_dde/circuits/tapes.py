@@ -151,10 +151,12 @@ def _from_counts(reading: _Reading, counts: Any, shots: int) -> Tally:
             f"{frequencies.sum():,.0f}. Run each tape with its own shots."
         )
     bits = np.frombuffer("".join(outcomes).encode(), np.uint8).reshape(-1, width) - ord("0")
-    values = (1 - 2 * (bits @ reading.letters % 2)) @ reading.weights.T
-    means = frequencies @ values / shots
-    deviations = values - means
-    return Tally(shots, means + reading.constants, deviations.T * frequencies @ deviations / shots)
+    # Unlike BLAS, einsum rounds alike on any number of threads, so workers agree to the bit.
+    values = np.einsum("ow,rw->ro", 1 - 2 * (bits @ reading.letters % 2), reading.weights)
+    means = np.einsum("ro,o->r", values, frequencies) / shots
+    deviations = values - means[:, None]
+    covariance = np.einsum("ro,so->rs", deviations * frequencies, deviations) / shots
+    return Tally(shots, means + reading.constants, covariance)
 
 
 def _is_count(count: Any) -> bool:

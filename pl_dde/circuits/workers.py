@@ -1,0 +1,79 @@
+"""The `executor` argument: hand batches to a pool or a Dask cluster, which stays the user's."""
+
+import multiprocessing
+import os
+import sys
+import traceback
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from pl_dde.circuits.batches import Batch, Outcome
+from pl_dde.circuits.devices import DeviceSource, unpack
+from pl_dde.circuits.execution import RefusedError, execute
+from pl_dde.core.resources import Resources
+
+
+class WorkerError(Exception):
+    """A worker's error as text, since the error itself may not survive the way back."""
+
+
+class Workers:
+    """Submits batches to an executor. Threads share the user's device; processes get a copy."""
+
+    def __init__(self, executor: Any, source: DeviceSource) -> None:
+        dask = sys.modules.get("distributed")
+        if dask is not None and isinstance(executor, dask.Client):
+            # Unless told otherwise, Dask takes equal calls for one and runs it once.
+            executor = executor.get_executor(pure=False)
+        if not isinstance(executor, Executor):
+            raise TypeError(
+                "executor must be a concurrent.futures executor, such as ProcessPoolExecutor(4), "
+                f"or a Dask Client, not {executor!r}."
+            )
+        self._executor = executor
+        self._source = source
+        self._packed = None if isinstance(executor, ThreadPoolExecutor) else source.pack()
+
+    def capacity(self) -> int:
+        """The most batches to have in flight: one at work and one waiting for each worker."""
+        if (client := getattr(self._executor, "_client", None)) is not None:
+            # A cluster that scales on demand must see work before it has any worker.
+            return 2 * max(sum(client.nthreads().values()), 1)
+        return 2 * int(getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1)
+
+    def submit(self, batch: Batch) -> "Future[Outcome]":
+        if self._packed is None:
+            return self._executor.submit(execute, self._source, batch)
+        return self._executor.submit(_run_batch, self._packed, batch)
+
+    def track(self, cost: Resources) -> None:
+        """Tell a tracker on the user's device what its copies have run."""
+        device = self._source.instance
+        if self._packed is not None and device is not None and device.tracker.active:
+            shots = {"shots": cost.shots} if cost.shots else {}
+            device.tracker.update(batches=1, executions=cost.circuits, **shots)
+            device.tracker.record()
+
+
+def _run_batch(packed: bytes, batch: Batch) -> Outcome:
+    # A fork copies OpenMP's record of its threads but not the threads, and then waits for them.
+    forked = multiprocessing.parent_process() and multiprocessing.get_start_method() == "fork"
+    with _thread_pools().limit(limits=1, user_api="openmp") if forked else nullcontext():
+        outcome = execute(unpack(packed), batch)
+    error = outcome.failure
+    if error is None or isinstance(error, RefusedError):
+        return outcome
+    failure = WorkerError(f"{type(error).__name__}: {error}")
+    failure.add_note("".join(traceback.format_exception(error)))
+    return replace(outcome, failure=failure)
+
+
+@cache
+def _thread_pools() -> Any:
+    """Finding the loaded libraries takes milliseconds, so it is done once."""
+    return ThreadpoolController()
