@@ -4,10 +4,11 @@ A conserved particle number or magnetisation confines the evolution to a small p
 Following the matrix elements finds that part without knowing the symmetry.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse
@@ -15,11 +16,9 @@ import scipy.sparse
 from pl_dde.core.arrays import Array, IntArray
 from pl_dde.core.memory import require_memory
 from pl_dde.core.pauli import PauliSum
-from pl_dde.core.statevector import CompiledSum, IndexTerms, index_terms, parity_signs
+from pl_dde.core.statevector import CompiledSum, index_terms, parity_signs
 from pl_dde.core.threads import in_threads
 
-# A sum of terms below this fraction of their sizes is a cancellation, spoilt by rounding.
-_CANCELLED = 8 * np.finfo(float).eps
 _ROWS_PER_BLOCK = 2**15
 _ENTRIES_PER_BLOCK = 2**21
 
@@ -29,6 +28,16 @@ class Operator(Protocol):
 
     def apply(self, vector: Array) -> Array:
         """The product with a vector, or with each row of an array."""
+
+
+class Move(Protocol):
+    """Matrix elements between the basis states i and ``i ^ flip``."""
+
+    @property
+    def flip(self) -> int: ...
+
+    def elements(self, rows: IntArray) -> Array:
+        """The element in each of these rows; exactly zero where terms cancel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +79,18 @@ class Sector:
         return np.hstack([inner_products(rows, image) for image in images])
 
 
+def positions_of(indices: IntArray, n_qubits: int) -> IntArray:
+    """The place of each basis state among `indices`, or -1."""
+    positions = np.full(2**n_qubits, -1, np.int32 if n_qubits < 32 else np.int64)
+    positions[indices] = np.arange(len(indices))
+    return positions
+
+
+def inner_product(bra: Array, ket: Array) -> complex:
+    """Summed pairwise, which is more accurate than BLAS and does not wake its threads."""
+    return complex((bra.conj() * ket).sum())
+
+
 def inner_products(bras: Array, kets: Array) -> Array:
     """``<bras[j]|kets[k]>``, without a copy of the bras."""
     if np.iscomplexobj(bras):
@@ -79,41 +100,63 @@ def inner_products(bras: Array, kets: Array) -> Array:
     return np.asarray(bras @ kets.T)
 
 
-def reached_sector(hamiltonian: PauliSum, vector: Array, max_entries: float) -> Sector:
-    """Where `vector` can evolve to; everywhere, if H has over `max_entries` elements there."""
-    groups = list(_groups(index_terms(hamiltonian)))
+def reached_sector(vector: Array, moves: Sequence[Move], max_entries: float = math.inf) -> Sector:
+    """Where the moves lead from `vector`; everywhere, if they have over `max_entries` there."""
+    n_qubits = len(vector).bit_length() - 1
     reached = vector != 0
     frontier = np.flatnonzero(reached)
     entries = 0
     while len(frontier):
-        found = []
+        found = [frontier[:0]]
         for start in range(0, len(frontier), _ROWS_PER_BLOCK):
             rows = frontier[start : start + _ROWS_PER_BLOCK]
-            for group in groups:
-                columns = rows[_elements(group, rows)[0]] ^ group.flips[0]
+            for move in moves:
+                columns = rows[move.elements(rows) != 0] ^ move.flip
                 entries += len(columns)
                 found.append(columns[~reached[columns]])
                 reached[found[-1]] = True
             if entries > max_entries:
-                return Sector(hamiltonian.n_qubits)
+                return Sector(n_qubits)
         frontier = np.concatenate(found)
-    return Sector(hamiltonian.n_qubits, np.flatnonzero(reached))
+    return Sector(n_qubits, np.flatnonzero(reached))
+
+
+def moves_of(operator: PauliSum) -> list[Move]:
+    """The terms, grouped by the bits that they flip."""
+    flips, signs, factors = index_terms(operator)
+    bounds = [0, *(np.flatnonzero(np.diff(flips)) + 1), len(flips)]
+    return [_TermGroup(flips[a], signs[a:b], factors[a:b]) for a, b in pairwise(bounds)]
+
+
+def drop_cancelled(sums: Array, size_of_terms: float) -> Array:
+    """Set to zero what is left of a cancellation after rounding."""
+    return np.asarray(sums * (abs(sums) > 8 * np.finfo(float).eps * size_of_terms))
+
+
+class _TermGroup(NamedTuple):
+    flip: int
+    signs: IntArray
+    factors: Array
+
+    def elements(self, rows: IntArray) -> Array:
+        sums = np.zeros(len(rows), self.factors.dtype)
+        for signs, factor in zip(self.signs, self.factors, strict=True):
+            sums += factor * parity_signs(rows & signs)
+        return drop_cancelled(sums, abs(self.factors).sum())
 
 
 class SparseSum:
     """A Pauli sum between some basis states, as blocks of rows of a sparse matrix."""
 
     def __init__(self, operator: PauliSum, indices: IntArray) -> None:
-        groups = list(_groups(index_terms(operator)))
-        positions = np.full(2**operator.n_qubits, -1, np.int32 if len(indices) < 2**31 else int)
-        positions[indices] = np.arange(len(indices))
-        rows = min(_ROWS_PER_BLOCK, max(_ENTRIES_PER_BLOCK // len(groups), 256))
+        moves, positions = moves_of(operator), positions_of(indices, operator.n_qubits)
+        rows = min(_ROWS_PER_BLOCK, max(_ENTRIES_PER_BLOCK // len(moves), 256))
         count = -(-len(indices) // rows)
-        count += count % 2 if len(indices) * len(groups) > _ENTRIES_PER_BLOCK / 4 else 0
+        count += count % 2 if len(indices) * len(moves) > _ENTRIES_PER_BLOCK / 4 else 0
         self._bounds = [len(indices) * part // count for part in range(count + 1)]
         self._blocks: list[Any] = []
         for start, stop in pairwise(self._bounds):
-            block = _sparse_rows(groups, indices[start:stop], positions, len(indices))
+            block = _sparse_rows(moves, indices[start:stop], positions, len(indices))
             self._blocks.append(block)
             if start == 0 and count > 1:
                 require_memory(
@@ -140,28 +183,13 @@ class SparseSum:
         return product.T
 
 
-def _groups(terms: IndexTerms) -> Iterator[IndexTerms]:
-    """The terms by the bits that they flip. Each group has one matrix element in each row."""
-    bounds = [0, *(np.flatnonzero(np.diff(terms.flips)) + 1), len(terms.flips)]
-    for start, stop in pairwise(bounds):
-        yield IndexTerms(*(array[start:stop] for array in terms))
-
-
-def _elements(group: IndexTerms, rows: IntArray) -> tuple[IntArray, Array]:
-    """The places in `rows` where the group's matrix element is not zero, and its values there."""
-    values = np.zeros(len(rows), group.factors.dtype)
-    for signs, factor in zip(group.signs, group.factors, strict=True):
-        values += factor * parity_signs(rows & signs)
-    places = np.flatnonzero(abs(values) > _CANCELLED * abs(group.factors).sum())
-    return places, values[places]
-
-
-def _sparse_rows(groups: list[IndexTerms], rows: IntArray, positions: IntArray, width: int) -> Any:
+def _sparse_rows(moves: list[Move], rows: IntArray, positions: IntArray, width: int) -> Any:
     pieces = []
-    for group in groups:
-        places, values = _elements(group, rows)
-        columns = positions[rows[places] ^ group.flips[0]]
-        inside = columns >= 0
-        pieces.append((values[inside], places[inside].astype(columns.dtype), columns[inside]))
+    for move in moves:
+        values = move.elements(rows)
+        places = np.flatnonzero(values != 0)
+        columns = positions[rows[places] ^ move.flip]
+        places, columns = places[columns >= 0], columns[columns >= 0]
+        pieces.append((values[places], places.astype(columns.dtype), columns))
     values, places, columns = map(np.concatenate, zip(*pieces, strict=True))
     return scipy.sparse.csr_array((values, (places, columns)), shape=(len(rows), width))

@@ -16,12 +16,14 @@ import numba
 _WORK_PER_THREAD = 300_000
 
 
-def in_threads(task: Callable[[int, int], object], count: int, work: float) -> None:
-    """Call ``task(start, stop)`` on ranges that cover ``range(count)``.
+def thread_count(work: float) -> int:
+    """How many threads are worth waking for about this many multiplications."""
+    return max(1, min(int(numba.config.NUMBA_NUM_THREADS), int(work / _WORK_PER_THREAD)))
 
-    `work` is the rough number of multiplications in all. Little work stays in this thread.
-    """
-    threads = min(numba.config.NUMBA_NUM_THREADS, count, int(work / _WORK_PER_THREAD))
+
+def in_threads(task: Callable[[int, int], object], count: int, work: float) -> None:
+    """Call ``task(start, stop)`` on ranges that cover ``range(count)``, `work` in all."""
+    threads = min(thread_count(work), count)
     if threads <= 1:
         task(0, count)
         return

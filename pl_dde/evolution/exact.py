@@ -8,14 +8,16 @@ import numpy as np
 from pl_dde.core.arrays import RealArray
 from pl_dde.core.dataset import Dataset, EnergyBand
 from pl_dde.core.grid import TimeGrid
-from pl_dde.core.matrices import Toeplitz
-from pl_dde.core.memory import require_memory
-from pl_dde.core.phases import phase_row, phase_sums
 from pl_dde.core.trajectory import Trajectory
 from pl_dde.evolution.base import Evolution, Job, Propagator
 from pl_dde.evolution.spectral.basis import Basis
-from pl_dde.evolution.spectral.window import observable_matrices
-from pl_dde.evolution.spectral_band import band_of, require_vectors, spectral_basis
+from pl_dde.evolution.spectral.window import observable_matrices, stationary_matrix
+from pl_dde.evolution.spectral_band import (
+    band_of,
+    require_trajectory,
+    require_vectors,
+    spectral_basis,
+)
 from pl_dde.problem.problem import Problem
 
 __all__ = ["Exact"]
@@ -62,9 +64,8 @@ class _ExactPropagator(Propagator):
     def correlators(self, grid: TimeGrid) -> Dataset:
         hamiltonian = self.problem.hamiltonian
         energies, weights = self._basis.levels(grid.times[-1])
-        carrier = phase_row(hamiltonian.constant * grid.dt, 0, len(grid))
         b, h = (
-            Toeplitz(carrier * phase_sums(energies * grid.dt, moments, len(grid)))
+            stationary_matrix(energies, moments, grid, hamiltonian.constant)
             for moments in (weights, weights * (energies + hamiltonian.constant))
         )
         others = [o for o in self.problem.observables if not o.same_operator(hamiltonian)]
@@ -84,10 +85,3 @@ class _ExactPropagator(Propagator):
         rows += cosines
         rows *= np.exp(-1j * self.problem.hamiltonian.constant * times)[:, None]
         return Trajectory(times, partial(np.asarray, self._basis.sector.embed(rows)))
-
-
-def require_trajectory(n_qubits: int, count: int) -> None:
-    """Refuse a trajectory that has no room for `count` state vectors."""
-    require_memory(
-        16 * count * 2**n_qubits, f"A trajectory on {n_qubits} qubits", "Use fewer times."
-    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from pl_dde.core.dataset import EnergyBand
 from pl_dde.core.memory import available_memory, require_memory
-from pl_dde.core.sector import reached_sector
+from pl_dde.core.sector import moves_of, reached_sector
 from pl_dde.evolution.spectral.basis import Basis, Eigenbasis
 from pl_dde.evolution.spectral.lanczos import KrylovBasis
 from pl_dde.problem.problem import Problem
@@ -41,14 +41,15 @@ def spectral_basis(problem: Problem, progress: bool | None = None) -> Basis:
     is_real = hamiltonian.is_real and not vector.imag.any()
     worthwhile = max(len(vector) * len(hamiltonian.words) / _TERMS_PER_ELEMENT, 2**20)
     affordable = available_memory() / 3 / (12 if hamiltonian.is_real else 20)
-    sector = reached_sector(hamiltonian, vector, min(worthwhile, affordable))
+    sector = reached_sector(vector, moves_of(hamiltonian), min(worthwhile, affordable))
     require_vectors(
         problem.n_qubits, _WORKING_VECTORS * sector.dimension / len(vector) / (1 + is_real)
     )
     state = np.ascontiguousarray(sector.select(vector.real if is_real else vector))
     del vector
     if sector.dimension <= _MAX_DIAGONALISED:
-        return Eigenbasis(sector, sector.restrict(hamiltonian), state)
+        matrix = sector.restrict(hamiltonian).apply(np.eye(len(state))).T
+        return Eigenbasis(sector, *np.linalg.eigh(matrix), state)
     return KrylovBasis(sector, hamiltonian, state, progress)
 
 
@@ -59,3 +60,9 @@ def require_vectors(n_qubits: int, count: float) -> None:
         f"Simulating {n_qubits} qubits",
         "Use fewer qubits, a device, or evolution=TEBD(...) for a chain.",
     )
+
+
+def require_trajectory(n_qubits: int, count: int) -> None:
+    """Refuse a trajectory that has no room for `count` state vectors."""
+    what = f"A trajectory on {n_qubits} qubits"
+    require_memory(16 * count * 2**n_qubits, what, "Use fewer times.")

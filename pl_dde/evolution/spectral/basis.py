@@ -7,7 +7,7 @@ import numpy as np
 
 from pl_dde.core.arrays import Array, RealArray
 from pl_dde.core.pauli import PauliSum
-from pl_dde.core.sector import Operator, Sector
+from pl_dde.core.sector import Sector
 from pl_dde.evolution.spectral.tridiagonal import Response
 
 # Levels beyond the edges of the band weigh this much in all: an amplitude of 1e-8.
@@ -52,9 +52,8 @@ class Basis(ABC):
 class Eigenbasis(Basis):
     """The populated eigenvectors of a sector that is small enough to diagonalise."""
 
-    def __init__(self, sector: Sector, hamiltonian: Operator, state: Array) -> None:
+    def __init__(self, sector: Sector, energies: RealArray, vectors: Array, state: Array) -> None:
         super().__init__(sector)
-        energies, vectors = np.linalg.eigh(hamiltonian.apply(np.eye(len(state))).T)
         amplitudes = vectors.conj().T @ state
         populated = abs(amplitudes) > _ROUNDING_AMPLITUDE
         self.energies, self.amplitudes = energies[populated], abs(amplitudes[populated])
