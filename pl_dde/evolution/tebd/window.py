@@ -1,0 +1,137 @@
+"""The correlators of a history on one grid."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pl_dde.core.arrays import Array, ComplexArray
+from pl_dde.core.grid import TimeGrid
+from pl_dde.core.matrices import Deferred, Dense, Toeplitz
+from pl_dde.core.pauli import PauliSum
+from pl_dde.core.progress import progress_bar
+from pl_dde.evolution.tebd.contraction import (
+    Mpo,
+    Tensors,
+    channels,
+    element,
+    elements,
+    to_mpo,
+)
+from pl_dde.evolution.tebd.history import History
+from pl_dde.evolution.tebd.stepper import one_thread
+from pl_dde.evolution.tebd.summation import weighted_sum
+
+# A filtered state may lose this share of the weight that the evolution has already got wrong.
+_SUM_LOSS = 1e-2
+_MIN_SUM_CUTOFF = 1e-20
+_MIN_SUM_WIDTH = 64
+# Blocks of entries are contracted together, with about this many numbers in the cache.
+_BLOCK_NUMBERS = 2**17
+_MAX_BLOCK = 32
+
+
+class Window:
+    """B at once, and the correlator of any operator when an estimator asks for it.
+
+    B is taken as Toeplitz, while truncation makes the states' true overlaps G differ from it a
+    little. So every correlator is formed as ``(A - c G) + c B`` with c near the value sought, and
+    the difference does not grow with that value.
+    """
+
+    def __init__(
+        self, history: History, grid: TimeGrid, constant: float, progress: bool | None
+    ) -> None:
+        self._history, self._reach, self._progress = history, len(grid) // 2, progress
+        # The gates leave out the constant of H. Its phase is put back here.
+        self._phases = np.exp(-1j * constant * grid.times)
+        self._lag_phases = np.exp(-1j * constant * grid.dt * np.arange(len(grid)))
+        self._bond = history.largest_bond(self._reach)
+        self._sums: dict[bytes, Tensors | None] = {}
+        self.b = Toeplitz(history.lags(None, self._reach) * self._lag_phases)
+
+    def correlator(self, operator: PauliSum, *, is_conserved: bool = False) -> Deferred:
+        """The correlator of an operator. That of a conserved one depends on the lag alone."""
+
+        def between(filters: Array) -> ComplexArray:
+            states = self._filtered_states(filters)
+            if states is None:
+                return matrix.concrete().sandwich(filters)
+            return self._between(states, to_mpo(operator), self.b.sandwich(filters))
+
+        build = self._by_lag if is_conserved else self._by_pair
+        matrix = Deferred(between, lambda: build(operator))
+        return matrix
+
+    def _filtered_states(self, filters: Array) -> list[Tensors] | None:
+        """One state for each column, or `None` if all entries would be the cheaper way."""
+        columns = {column.tobytes(): column for column in filters.T.astype(complex)}
+        self._sums = {key: state for key, state in self._sums.items() if key in columns}
+        missing = [key for key in columns if key not in self._sums]
+        if missing and None not in self._sums.values():
+            with one_thread(), progress_bar(self._progress, "filters", len(missing), "sum") as bar:
+                for key in missing:
+                    self._sums[key] = self._sum(columns[key])
+                    bar.update()
+                    if self._sums[key] is None:
+                        break
+        states = [self._sums.get(column.tobytes()) for column in filters.T.astype(complex)]
+        found = [state for state in states if state is not None]
+        return found if len(found) == len(states) else None
+
+    def _sum(self, weights: ComplexArray) -> Tensors | None:
+        history, reach = self._history, self._reach
+        n_sites = len(history.state(0))
+        cutoff = max(_SUM_LOSS * history.drift(reach).max() ** 2 / n_sites, _MIN_SUM_CUTOFF)
+        max_width = max(_MIN_SUM_WIDTH, self._bond * math.isqrt(reach) // 2)
+        return weighted_sum(
+            lambda site: history.tensors(site, reach),
+            n_sites,
+            weights * self._phases,
+            cutoff,
+            max_width,
+        )
+
+    @staticmethod
+    def _between(states: list[Tensors], mpo: Mpo, b: ComplexArray) -> ComplexArray:
+        with one_thread():
+            a, gram = elements(states, mpo, states), elements(states, None, states)
+        norms = gram.diagonal().real
+        values = a.diagonal().real / np.where(norms > 0, norms, 1)
+        return np.asarray(a + np.add.outer(values, values) / 2 * (b - gram))
+
+    def _by_lag(self, operator: PauliSum) -> Toeplitz:
+        mpo, mean = self._centred(operator)
+        lags = self._history.lags(mpo, self._reach) * self._lag_phases
+        return Toeplitz(lags + mean * self.b.lags)
+
+    def _by_pair(self, operator: PauliSum) -> Dense:
+        """Contract one triangle, or half of one if reversing time conjugates the entries."""
+        mpo, mean = self._centred(operator)
+        entries = mean * self.b.dense()
+        size, reach = len(entries), self._reach
+        is_mirrored = self._history.is_real and operator.is_real
+        side = math.isqrt(_BLOCK_NUMBERS // (channels(mpo) * self._bond**2))
+        side = min(max(side, 1), _MAX_BLOCK)
+        blocks = [
+            (range(row, min(row + side, size)), range(column, min(column + side, size)))
+            for row in range(0, size, side)
+            for column in range(row, size - row if is_mirrored else size, side)
+        ]
+        centred = np.zeros_like(entries)
+        with one_thread(), progress_bar(self._progress, "correlator", len(blocks), "block") as bar:
+            for rows, columns in blocks:
+                bras, kets = ([self._history.state(j - reach) for j in r] for r in (rows, columns))
+                centred[np.ix_(rows, columns)] = elements(bras, mpo, kets)
+                bar.update()
+        if is_mirrored:
+            is_beyond = np.add.outer(range(size), range(size)) >= size
+            centred = np.where(is_beyond, centred[::-1, ::-1].T, centred)
+        upper = np.triu(centred, 1) * np.outer(self._phases.conj(), self._phases)
+        return Dense(entries + upper + upper.conj().T + np.diag(centred.diagonal().real))
+
+    def _centred(self, operator: PauliSum) -> tuple[Mpo, float]:
+        """The operator less its mean in the initial state, and that mean."""
+        initial = self._history.state(0)
+        mean = element(initial, to_mpo(replace(operator, constant=0.0)), initial).real
+        return to_mpo(replace(operator, constant=-mean)), mean + operator.constant
