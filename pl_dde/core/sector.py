@@ -60,11 +60,11 @@ class Sector:
         return vector if self.indices is None else vector[self.indices]
 
     def embed(self, rows: Array) -> Array:
-        """The full state vectors."""
+        """The full state vector, or one for each row."""
         if self.indices is None:
             return rows
-        full = np.zeros((len(rows), 2**self.n_qubits), rows.dtype)
-        full[:, self.indices] = rows
+        full = np.zeros((*rows.shape[:-1], 2**self.n_qubits), rows.dtype)
+        full[..., self.indices] = rows
         return full
 
     def restrict(self, operator: PauliSum) -> Operator:

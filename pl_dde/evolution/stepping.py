@@ -48,6 +48,10 @@ class Walk:
         """The state one interval later."""
         return self._forward.apply(state, self.steps)
 
+    def moved(self, vector: ComplexArray) -> ComplexArray:
+        """`advance` for a full state vector that lies in the sector."""
+        return self.sector.embed(self.advance(self.sector.select(vector)))
+
     def widen(self, ends: Ends) -> Ends:
         """Both states, one interval further from the origin."""
         later = self.advance(ends[1])

@@ -23,10 +23,11 @@ from pl_dde.problem.problem import Problem
 
 __all__ = ["Trotter"]
 
-# The error that `steps=None` aims at where depth has a price, and how much deeper it goes elsewhere.
+# The error that `steps=None` aims at where depth has a price, and the extra depth elsewhere.
 _TOLERANCE = 1e-3
 _SIMULATED_DEPTH = 4
 _WORKING_VECTORS = 10
+_MAX_PROBE_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class _TrotterPropagator(Propagator):
         self._formula = formula
         self._error = FormulaError(problem.hamiltonian, formula.order)
         self._simulations: dict[float, SteppedCorrelators] = {}
+        self._generators: dict[float, float] = {}
 
     def band(self) -> EnergyBand:
         return self._band
@@ -127,7 +129,7 @@ class _TrotterPropagator(Propagator):
         suggested = max(2 * steps, self._error.steps_for(grid.dt, _TOLERANCE))
         advice = f"Raise Trotter's steps from {steps} to about {suggested}"
         advice += ", or use order=2." if order == 1 else ", or use extrapolate_trotter."
-        return EvolutionError(self._error.generator(grid.dt / steps), advice=advice)
+        return EvolutionError(self._generator(grid.dt), advice=advice)
 
     def settings(self, grid: TimeGrid) -> dict[str, Any]:
         return {"steps": self._steps(grid.dt), "order": self._formula.order}
@@ -135,6 +137,15 @@ class _TrotterPropagator(Propagator):
     @cached_property
     def _band(self) -> EnergyBand:
         return simulated_band(self.problem) if self.job.may_simulate else super().band()
+
+    def _generator(self, dt: float) -> float:
+        steps = self._steps(dt)
+        if not self.job.may_simulate:
+            return self._error.generator(dt / steps)
+        if dt not in self._generators:
+            vector, later = self.problem.state.vector(), min(3 * steps, _MAX_PROBE_STEPS)
+            self._generators[dt] = self._error.measured(vector, dt / steps, later)
+        return self._generators[dt]
 
     def _steps(self, interval: float) -> int:
         if self._formula.steps is not None:
@@ -157,6 +168,6 @@ class _TrotterPropagator(Propagator):
                 if walk is None or abs(interval - length) > 4 * np.spacing(stop):
                     step, length = self._step(interval), interval
                     walk = Walk(vector, step if sign > 0 else inverse(step), self._steps(interval))
-                vector = walk.sector.embed(walk.advance(walk.sector.select(vector))[None])[0]
+                vector = walk.moved(vector)
                 states[distances == stop] = vector
                 bar.update()

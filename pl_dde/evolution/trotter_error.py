@@ -1,30 +1,39 @@
-"""A typical error of a product formula, from the Hamiltonian's terms alone.
+"""The typical error of a product formula.
 
+A simulation measures it. Plans and devices have the Hamiltonian's terms alone, and estimate it.
 Under H, the word of term j turns at the rms rate ``w_j = 2 sqrt(sum c_k^2)``, summed over the terms
 that anticommute with it. A step of length s samples that motion, and in effect misstates ``c_j`` by
 a fraction ``K (w_j s)^order``. The terms' errors add in quadrature, as they do in a typical state.
 Worst-case commutator bounds would ask for circuits that are many times deeper.
 """
 
+import bisect
 import math
 
 import numpy as np
 
-from pl_dde.core.arrays import IntArray, RealArray
+from pl_dde.core.arrays import ComplexArray, IntArray, RealArray
 from pl_dde.core.pauli import PauliSum
+from pl_dde.evolution.product_formula import formula_step
+from pl_dde.evolution.stepping import Walk
 
 # K by order, fitted to the effective Hamiltonians of spin chains, molecules and random sums.
-_PREFACTORS = {1: 0.35, 2: 0.06, 4: 0.0015}
+_PREFACTORS = {1: 0.45, 2: 0.1, 4: 0.002}
 # A term cannot be more wrong than by its sign.
 _LARGEST_FRACTION = 2.0
 _MAX_TERMS_EXAMINED = 1024
+# An eigenstate's observables are typically off by this times the generator over the coupling.
+_SUSCEPTIBILITY = 0.4
+_MAX_REFINEMENT = 64
+# The distance of two states cannot exceed 2, so from about here it understates the error.
+_SATURATED_DISTANCE = 0.5
 
 
 class FormulaError:
-    """The error of the formula of one order for one Hamiltonian. Nothing is of size ``2**n``."""
+    """The error of the formula of one order for one Hamiltonian."""
 
     def __init__(self, hamiltonian: PauliSum, order: int) -> None:
-        self._order = order
+        self._hamiltonian, self._order = hamiltonian, order
         squares = np.square(hamiltonian.coefficients)
         examined, weights = _representatives(squares)
         rates = 2 * np.sqrt(_anticommuting_weight(hamiltonian, examined, squares))
@@ -46,16 +55,29 @@ class FormulaError:
         if not len(self._rates):
             return 1
         coupling = math.sqrt(self._weights @ self._rates**2 / self._weights.sum()) / 2
-        too_few, enough = 0, 1
-        while self.generator(interval / (2 * enough)) > tolerance * coupling:
-            too_few, enough = enough, 2 * enough
-        while enough - too_few > 1:
-            middle = (too_few + enough) // 2
-            if self.generator(interval / (2 * middle)) > tolerance * coupling:
-                too_few = middle
-            else:
-                enough = middle
-        return 2 * enough
+
+        def suffices(pairs: int) -> bool:
+            return _SUSCEPTIBILITY * self.generator(interval / (2 * pairs)) <= tolerance * coupling
+
+        return 2 * bisect.bisect_left(range(2**62), True, lo=1, key=suffices)
+
+    def measured(self, vector: ComplexArray, step: float, steps: int) -> float:
+        """The generator on a state and on that state some `steps` later, against finer steps."""
+        if not len(self._rates):
+            return 0.0
+        refinement = min(2 + int(self._rates.max() * step), _MAX_REFINEMENT)
+        coarse, fine = (
+            Walk(vector, formula_step(self._hamiltonian, step / parts, self._order), parts)
+            for parts in (1, refinement)
+        )
+        later = coarse.origin
+        for _ in range(steps):
+            later = coarse.advance(later)
+        probes = (vector, coarse.sector.embed(later))
+        distance = max(np.linalg.norm(coarse.moved(v) - fine.moved(v)) for v in probes)
+        generator = float(distance) / step / (1 - refinement**-self._order)
+        is_coarse = distance > _SATURATED_DISTANCE or refinement == _MAX_REFINEMENT
+        return max(generator, self.generator(step)) if is_coarse else generator
 
 
 def _representatives(squares: RealArray) -> tuple[IntArray, RealArray]:
