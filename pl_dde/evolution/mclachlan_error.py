@@ -1,0 +1,133 @@
+"""How far a variational path lies from the exact evolution."""
+
+import math
+from abc import ABC, abstractmethod
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from pl_dde.core.arrays import ComplexArray, RealArray
+from pl_dde.core.pauli import PauliSum
+from pl_dde.core.statevector import CompiledSum
+from pl_dde.evolution.mclachlan_steps import Segment
+from pl_dde.variational.measured import MeasuredEquations
+from pl_dde.variational.tangents import StateKernel
+
+_FURTHEST = 2.0
+_ROUNDING = 1e-12
+_STANDARD_DEVIATIONS = 3
+
+
+class Distance(NamedTuple):
+    """The norm of the state's error: a `bound` on it, and the best `estimate` of it."""
+
+    bound: float = 0.0
+    estimate: float = 0.0
+
+
+class Gauge(ABC):
+    """Follows one direction of a path, at times that move away from zero."""
+
+    def enter(self, segment: Segment) -> None:  # noqa: B027
+        """Take note of the integrator's next step."""
+
+    @abstractmethod
+    def distance(self, time: float, point: RealArray) -> Distance:
+        """The error at a time within the last step."""
+
+
+class StateGauge(Gauge):
+    """A simulation carries the exact state along, so its bound is sharp and misses no source.
+
+    Each call must move the time by at most about ``1 / hamiltonian.one_norm``.
+    """
+
+    def __init__(self, states: StateKernel, start: RealArray, hamiltonian: PauliSum) -> None:
+        self._states = states
+        self._hamiltonian, self._norm = CompiledSum(hamiltonian), hamiltonian.one_norm
+        self._time, self._exact = 0.0, states(start)
+        self._largest = 0.0
+
+    def distance(self, time: float, point: RealArray) -> Distance:
+        self._time, self._exact = time, self._evolved(time - self._time)
+        state = np.exp(1j * point[-1]) * self._states(point[:-1])
+        error = float(np.linalg.norm(state - self._exact))
+        self._largest = max(self._largest, error)
+        return Distance(self._largest + _ROUNDING * (1 + self._norm * abs(time)), error)
+
+    def _evolved(self, duration: float) -> ComplexArray:
+        """Taylor's series, to rounding error."""
+        term, total, size = self._exact, self._exact.copy(), 1.0
+        for order in count(1):
+            size *= self._norm * abs(duration) / order
+            if size < 1e-16:
+                break
+            term = self._hamiltonian.apply(term) * (-1j * duration / order)
+            total += term
+        return total
+
+
+class ResidualGauge(Gauge):
+    """A device measures the residual ``r = |(d/dt + iH) psi|``, whose integral bounds the error.
+
+    It is ``r**2`` that is measured, so the bound uses ``int r <= sqrt(t int r**2)``, in which shot
+    noise averages out. The integrator's own errors are added.
+    """
+
+    def __init__(self, equations: MeasuredEquations, straight_steps: bool) -> None:
+        self._equations, self._straight_steps = equations, straight_steps
+        self._angle_map = equations.prober.layered.ansatz.angle_map
+        self._elapsed = self._square = self._square_noise = self._scatter = 0.0
+        self._step_bound = self._step_estimate = 0.0
+        self._ends = np.zeros(2)
+        self._distances = [Distance(), Distance()]
+
+    def enter(self, segment: Segment) -> None:
+        residuals = np.array(self._equations.residuals)
+        self._equations.residuals.clear()
+        duration, noisy = abs(segment.end - segment.start), self._equations.prober.shots
+        # An adaptive step is long, so it takes the worst of its evaluations.
+        square, deviation, scatter, lag = residuals.mean(0) if noisy else residuals.max(0)
+        self._elapsed += duration
+        # The rates were fitted to the noise, which makes their residual look smaller than it is.
+        self._square += duration * (square + 2 * scatter**2)
+        self._square_noise += (duration * deviation) ** 2 / len(residuals)
+        self._scatter += (duration * scatter) ** 2 / len(residuals)
+        step_bound, step_estimate = self._step_errors(segment)
+        self._step_bound += step_bound
+        self._step_estimate += step_estimate + (duration * lag if noisy else 0.0)
+        self._ends = np.abs([segment.start, segment.end])
+        self._distances = [self._distances[1], self._total()]
+
+    def distance(self, time: float, point: RealArray) -> Distance:
+        before, after = self._distances
+        estimate = np.interp(abs(time), self._ends, [before.estimate, after.estimate])
+        return Distance(after.bound, float(estimate))
+
+    def _total(self) -> Distance:
+        others = self._step_estimate + math.sqrt(self._scatter)
+        if math.isnan(self._square):
+            return Distance(_FURTHEST, min(others, _FURTHEST))
+        margin = _STANDARD_DEVIATIONS * math.sqrt(self._square_noise)
+        margin += _ROUNDING * self._elapsed * self._equations.traceless.one_norm**2
+        high, low = (math.sqrt(self._elapsed * max(self._square + m, 0)) for m in (margin, -margin))
+        bound = max(high + self._step_bound, self._distances[1].bound)
+        return Distance(min(bound, _FURTHEST), min(low + others, _FURTHEST))
+
+    def _step_errors(self, segment: Segment) -> tuple[float, float]:
+        """A bound on the error that the integrator adds in this step, and an estimate of it."""
+        first, last = segment.at(segment.start), segment.at(segment.end)
+        _, slopes = self._angle_map.evaluate(first[:-1])
+        errors = self._as_phases(abs(slopes), abs(segment.error))
+        bound = errors.sum()
+        if self._straight_steps:
+            # The residual is known at the start only; this much it can grow along a straight line.
+            length = self._as_phases(slopes, last - first).sum()
+            turn = self._equations.traceless.one_norm * abs(segment.end - segment.start)
+            bound += length * (length + turn) / 2
+        return float(bound), float(np.linalg.norm(errors))
+
+    def _as_phases(self, slopes: RealArray, change: RealArray) -> RealArray:
+        """How far each angle, and the phase, can move the state under a change of the point."""
+        return abs(np.append(self._angle_map.push(slopes, change[:-1]) / 2, change[-1]))
