@@ -1,0 +1,150 @@
+"""Which column of a table is which, and what its commas mean."""
+
+import re
+from typing import NamedTuple
+
+from pl_dde.formats.coefficients import is_coefficient, to_complex
+from pl_dde.formats.labels import is_label
+from pl_dde.formats.source import Source, excerpt
+
+_IMAGINARY_NAME = re.compile(r"(?i)imag|(?<![a-z])im(?![a-z])")
+_REAL_NAME = re.compile(r"(?i)coef|weight|value|amplitude|real|(?<![a-z])re(?![a-z])")
+_INTEGER = re.compile(r"[-+]?\d+")
+_WHOLE_OR_ZERO = re.compile(r"[-+]?(?:\d+|0\.0*)")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_PROBED_ROWS = 3
+
+
+class Row(NamedTuple):
+    """The cells of one term, and where it starts in the text."""
+
+    cells: list[str]
+    position: int
+
+
+class Columns(NamedTuple):
+    """The indices of the columns that make a term, and the names of the others."""
+
+    label: int
+    real: int
+    imaginary: int | None = None
+    unused: tuple[str, ...] = ()
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a coefficient, with a decimal point or a decimal comma."""
+    return is_coefficient(cell.replace(",", "."))
+
+
+def find_columns(source: Source, rows: list[Row], header: list[str]) -> Columns:
+    """Tell the columns apart by their content and, where that is not enough, by the header."""
+    model = next((row for row in rows[:_PROBED_ROWS] if any(map(is_label, row.cells))), rows[0])
+    cells = model.cells
+    counters = [0] if sum(map(is_number, cells)) > 1 and _counts_rows(rows) else []
+    labels = [i for i, cell in enumerate(cells) if is_label(cell)]
+    numbers = [i for i, cell in enumerate(cells) if is_number(cell) and i not in counters]
+    if len(labels) != 1 or not numbers:
+        raise source.unreadable(model.position, "A row needs one label and its coefficient.")
+    if counters and len(header) == len(cells) - 1:
+        header = ["", *header]
+    names = header if len(header) == len(cells) else []
+    numbers = _named_parts(names, cells) or numbers
+    columns = Columns(labels[0], numbers[0], numbers[1] if len(numbers) > 1 else None)
+    if len(numbers) > 2 or (not names and _may_be_split_number(rows, columns)):
+        raise source.unreadable(
+            model.position,
+            "It is unclear which number is the coefficient, or whether a comma is a decimal "
+            "comma. Use decimal points, and a header such as label,real,imag.",
+        )
+    others = [i for i in range(len(cells)) if i not in (*counters, *labels, *numbers)]
+    unused = [i for i in others if names and names[i]]
+    _check_shape(source, rows, {*counters, *labels, *numbers, *unused}, max(*labels, *numbers))
+    if unused:
+        _check_no_repeats(source, rows, columns.label, names[unused[0]])
+    return columns._replace(unused=tuple(names[i] for i in unused))
+
+
+def read_numbers(
+    source: Source, rows: list[Row], columns: Columns, *, comma_is_decimal: bool
+) -> list[complex]:
+    """The coefficient of each row."""
+    values = _read_column(source, rows, columns.real, comma_is_decimal)
+    if columns.imaginary is None:
+        return values
+    imaginary = _read_column(source, rows, columns.imaginary, comma_is_decimal)
+    return [a + 1j * b for a, b in zip(values, imaginary, strict=True)]
+
+
+def _counts_rows(rows: list[Row]) -> bool:
+    """Whether the first column numbers the rows, as a data frame's index does."""
+    column = [row.cells[0] for row in rows]
+    # Whole numbers beside it could as well be imaginary parts, or the digits after a comma.
+    if all(_WHOLE_OR_ZERO.fullmatch("".join(row.cells[1:2])) for row in rows):
+        return False
+    return any(column == [str(i + first) for i in range(len(rows))] for first in (0, 1))
+
+
+def _named_parts(names: list[str], cells: list[str]) -> list[int]:
+    """The columns of the real and the imaginary part, if the header names them."""
+    numeric = [i for i in range(len(names)) if is_number(cells[i])]
+    imaginary = [i for i in numeric if _IMAGINARY_NAME.search(names[i])]
+    real = [i for i in numeric if _REAL_NAME.search(names[i]) and i not in imaginary]
+    return real + imaginary if len(real) == 1 and len(imaginary) <= 1 else []
+
+
+def _may_be_split_number(rows: list[Row], columns: Columns) -> bool:
+    """Whether two columns are other than a real and an imaginary part, as in ``ZZ,0,17``."""
+    if columns.imaginary is None:
+        return False
+    pairs = (row.cells[columns.real : columns.imaginary + 1] for row in rows)
+    return columns.imaginary != columns.real + 1 or any(
+        len(pair) == 2 and _INTEGER.fullmatch(pair[0]) and pair[1].isdigit() and pair[1].strip("0")
+        for pair in pairs
+    )
+
+
+def _check_shape(source: Source, rows: list[Row], known: set[int], last_needed: int) -> None:
+    for cells, position in rows:
+        if len(cells) <= last_needed:
+            raise source.unreadable(position, "This row has fewer columns than the others.")
+        if len(cells) > len(known) and any(cell for i, cell in enumerate(cells) if i not in known):
+            raise source.unreadable(
+                position,
+                "This row has more than a label and a coefficient. If a comma in it is a decimal "
+                "comma, write a point, or set the columns apart with semicolons.",
+            )
+
+
+def _check_no_repeats(source: Source, rows: list[Row], label: int, unused: str) -> None:
+    """A further column, such as a bond length, may mean that several operators share the table."""
+    seen = set()
+    for cells, position in rows:
+        if cells[label] in seen:
+            raise source.error(
+                f"the label {excerpt(cells[label])} comes again, and the column {excerpt(unused)} "
+                "may tell several operators apart. Keep one operator, or remove that column.",
+                position,
+            )
+        seen.add(cells[label])
+
+
+def _read_column(
+    source: Source, rows: list[Row], column: int, comma_is_decimal: bool
+) -> list[complex]:
+    cells = [(row.cells[column], row.position) for row in rows]
+    for cell, position in cells:
+        if not is_number(cell):
+            raise source.error(
+                f"{excerpt(cell)} is not a coefficient such as -0.17 or (0.17+0j).", position
+            )
+    if with_comma := [(cell, position) for cell, position in cells if "," in cell]:
+        has_points = any("." in cell for cell, _ in cells)
+        may_group = all(_THOUSANDS.fullmatch(cell) for cell, _ in with_comma)
+        if has_points or (may_group and not comma_is_decimal):
+            cell, position = with_comma[0]
+            raise source.error(
+                f"the comma in {excerpt(cell)} is ambiguous: it may mark decimals or thousands. "
+                "Write every number with a decimal point and no separator of thousands.",
+                position,
+            )
+    return [to_complex(cell.replace(",", ".")) for cell, _ in cells]

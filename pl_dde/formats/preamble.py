@@ -1,0 +1,94 @@
+"""Set comments and titles aside, without ever mistaking a damaged term for one."""
+
+import re
+from itertools import islice
+
+from pl_dde.formats.coefficients import UNSIGNED
+from pl_dde.formats.source import Source
+
+_MAX_TITLES = 50
+_INSPECTED_LENGTH = 400
+_SPREADSHEET_ERROR = r"(?:N/A|DIV/0!|NAME\?|(?:VALUE|REF|NUM|NULL)!)"
+_STRING_OR_COMMENT = re.compile(
+    r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)"""
+    rf"|(?:#(?!{_SPREADSHEET_ERROR})|//|^[ \t]*+[%!]).*+",
+    re.MULTILINE,
+)
+LINE = re.compile(r"\S.*+")
+_LEAD_IN = re.compile(r"[A-Za-z_][\w .]{0,80}?(?:[=:]| is )[ \t]*+(?=[-+.\d(\[{]|[A-Za-z])")
+_NUMBER = re.compile(rf"(?<![\w.]){UNSIGNED}[jJ]?(?!\w)")
+_WORD = re.compile(r"[^\W\d]\w*+")
+_FACTOR = re.compile(r"(?i)(?:[IXYZ]_?\d++)++")
+_SYNTAX = re.compile(
+    r"""(?ix) ^[-+\ ]*+[\[{] | ^\($ | [\[{(]\s*+["'(\[{] | \[\s*+(?:[IXYZ]\d|\])
+    | \b(?:Pauli)?[IXYZ]\([\dw] | [\d.)]\s*+\* | [&$]FCI | ^[-+(\ ]*+(?:\d*+\.|\d++,)\d
+    | \d\s++[IXYZ]\d | ^[-+(\ ]*+\d++[)\ ]*+\["""
+)
+_CONSTANT = re.compile(
+    r"(?i)(?:const|offset|shift|identity|core|nuc|repulsion)\w*+(?: energy| term)?+\W++\d"
+)
+_DATA_FRAME_HEADER = ",0,1"
+
+
+def prepare(name: str, text: str) -> Source:
+    """The text with its comments, its titles and a lead-in such as ``H =`` blanked."""
+    if any(mark in text for mark in ("#", "//", "%", "!")):
+        text = _STRING_OR_COMMENT.sub(lambda match: match[1] or "", text)
+    lines = list(islice(LINE.finditer(text), _MAX_TITLES + 2))
+    titles: list[str] = []
+    for number, line in enumerate(lines):
+        start = line[0][:_INSPECTED_LENGTH].strip()
+        following = " ".join(later[0][:_INSPECTED_LENGTH] for later in lines[number + 1 :][:2])
+        if _is_data(start, following) or number == _MAX_TITLES:
+            blanked = "\n" * text.count("\n", 0, line.start())
+            return Source(name, blanked + text[line.start() + _lead_in(start) :], tuple(titles))
+        if _CONSTANT.search(start):
+            raise Source(name, text).unreadable(
+                line.start(),
+                "It may be a title or a constant of the Hamiltonian. Start it with # to skip it, "
+                "or write it as a term with the identity.",
+            )
+        titles.append(start)
+    if lines:
+        raise Source(name, text).unreadable(lines[0].start(), "There is no Pauli term in the file.")
+    raise Source(name, text).error("there is no term: the file is empty, or all comments.")
+
+
+def _lead_in(line: str) -> int:
+    """The length of words such as ``H =`` or ``The Hamiltonian is`` before the first term."""
+    match = _LEAD_IN.match(line)
+    if match is None or all(map(_resembles_label, _WORD.findall(match[0]))):
+        return 0
+    return match.end()
+
+
+def _is_data(line: str, following: str) -> bool:
+    """Whether a line is meant as data, even if it has a slip in it."""
+    if _SYNTAX.search(line):
+        return True
+    line = line[_lead_in(line) :] if _has_only_labels(line[_lead_in(line) :]) else line
+    has_number = _NUMBER.search(line) is not None
+    words = _WORD.findall(_NUMBER.sub(" ", line))
+    if not words:
+        return has_number and line != _DATA_FRAME_HEADER
+    widths = {len(word) for word in _WORD.findall(following) if _is_dense(word)} - {1}
+    if any(_is_dense(word) and len(word) in widths for word in words):
+        return True
+    if len(words) == 1 and has_number:
+        return _resembles_label(words[0]) or (words[0].isupper() and len(words[0]) in widths)
+    factors = sum(_FACTOR.fullmatch(word) is not None for word in words)
+    return 2 * factors >= len(words) or all(map(_is_dense, words))
+
+
+def _has_only_labels(text: str) -> bool:
+    words = _WORD.findall(_NUMBER.sub(" ", text))
+    return bool(words) and all(_is_dense(word) or _FACTOR.fullmatch(word) for word in words)
+
+
+def _is_dense(word: str) -> bool:
+    return not word.upper().strip("IXYZ")
+
+
+def _resembles_label(word: str) -> bool:
+    pauli_letters = sum(letter in "IXYZ" for letter in word.upper())
+    return 2 * pauli_letters >= len(word) or _FACTOR.fullmatch(word) is not None

@@ -1,0 +1,53 @@
+import pytest
+
+from pl_dde.formats.source import FormatError
+from tests.formats.samples import terms
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Z,1", {"Z": 1}),
+        ("X 1\nZ 2", {"X": 1, "Z": 2}),
+        ("ZZ;1,234", {"ZZ": 1.234}),
+        ("0,ZZ\n1,XX", {"XX": 1}),
+        ("1,ZZ\n2,XX", {"ZZ": 1, "XX": 2}),
+        ("ZZ,1,0\nXX,2,0", {"ZZ": 1, "XX": 2}),
+        ("1 0 ZZ\n2 0 XX", {"ZZ": 1, "XX": 2}),
+        ("real,imag,label\n1,0,ZZ\n2,0,XX", {"ZZ": 1, "XX": 2}),
+        ("real,label,imag\n1,ZZ,0\n2,XX,0", {"ZZ": 1, "XX": 2}),
+        (",0,1\n0,ZZ,0.5\n1,XX,2", {"ZZ": 0.5, "XX": 2}),
+        ("XY,0.5,1.5\nXY,0.5,-1.5", {"XY": 1}),
+        ("| label | value |\n|---|---|\n| ZZ | 0.5 |", {"ZZ": 0.5}),
+    ],
+)
+def test_corner_cases(read, text, expected):
+    assert terms(read(text)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("ZZ,0,17\nXX,-1,5", "line 1.*decimal comma"),
+        ("0,17,ZZ\n-1,5,XX", "line 1.*decimal comma"),
+        ("0,17,ZZ\n1,5,XX", "line 1.*decimal comma"),
+        ("label,coeff\nZZ,0,17", "line 2.*decimal comma"),
+        ("ZZ,1\nXX,0,17", "line 2.*decimal comma"),
+        ("ZZ\t1,234\nXX\t2", "line 1.*thousands"),
+        ("ZZ;0.5\nXX;1,5", "line 2.*thousands"),
+        ("ZZ;1\nXX;1.234,5", "line 2.*not a coefficient"),
+        ("ZZ,1\nXX,", "line 2.*not a coefficient"),
+        ("ZZ,1\nXX,17%", "line 2.*not a coefficient"),
+        ("ZZ,1\n,0.5", "line 2.*shorter"),
+        ("ZZ,1\nXX", "line 2.*fewer columns"),
+        ("ZZ,1\nXQ,1", "line 2.*not a Pauli label"),
+        ("ZZ 1\nXX 1 YY 2", "line 2.*more than"),
+        ("ZZ,1,2,3", "line 1.*unclear"),
+        ("r,label,coeff\n0.7,ZZ,1\n0.8,ZZ,2", "line 3.*several operators"),
+        ("ZZ\n1\nXX\nYY\n2", "line 4.*coefficient"),
+        ("ZZ\n1\nXX", "line 3.*no coefficient"),
+    ],
+)
+def test_ambiguity_and_damage_are_refused(read, text, message):
+    with pytest.raises(FormatError, match=message):
+        read(text)
