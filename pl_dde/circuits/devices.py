@@ -4,7 +4,6 @@ import inspect
 import threading
 import uuid
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import lru_cache
 from itertools import count, islice
 from typing import Any
@@ -27,7 +26,7 @@ class DeviceSource:
     """
 
     def __init__(self, device: Any, wires: Wires) -> None:
-        self.instance = _as_device(device)
+        self.instance = plugins.as_device(device)
         if self.instance is None and not (isinstance(device, str) or callable(device)):
             raise TypeError(
                 "device must be a PennyLane device, its name such as 'lightning.qubit', or a "
@@ -53,10 +52,9 @@ class DeviceSource:
     def pack(self) -> bytes:
         """What `unpack` needs in another process."""
         try:
-            with nullcontext() if self.instance is None else plugins.as_new(self.instance):
-                # The random tag keeps workers from reusing the device of an earlier run.
-                packed: bytes = cloudpickle.dumps((self._given, self._wires, uuid.uuid4()))
-            cloudpickle.loads(packed)
+            recipe = self._given if self.instance is None else plugins.portable(self.instance)
+            # The random tag keeps workers from reusing the device of an earlier run.
+            packed: bytes = cloudpickle.dumps((recipe, self._wires, uuid.uuid4()))
         except Exception as error:
             raise TypeError(
                 f"This device cannot be sent to the executor's workers ({error}). Pass its name, "
@@ -69,7 +67,7 @@ class DeviceSource:
         if isinstance(self._given, str):
             return _named(self._given, n_qubits)
         built = self._given(n_qubits) if self._sized else self._given()
-        if (device := _as_device(built)) is None:
+        if (device := plugins.as_device(built)) is None:
             raise TypeError(f"The function given as device must return a device, not {built!r}.")
         return device
 
@@ -79,14 +77,6 @@ def unpack(packed: bytes) -> DeviceSource:
     """A worker's copy of a source. It is kept, so that each batch finds its device built."""
     device, wires, _ = cloudpickle.loads(packed)
     return DeviceSource(device, wires)
-
-
-def _as_device(value: Any) -> Any:
-    """`value` with the interface of today's devices; `None` if it is no device."""
-    if isinstance(value, qp.devices.Device):
-        return value
-    is_old_style = isinstance(value, qp.devices.LegacyDevice)
-    return qp.devices.LegacyDeviceFacade(value) if is_old_style else None
 
 
 def _needs_wires(factory: Callable[..., Any]) -> bool:

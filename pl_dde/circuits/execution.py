@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pennylane as qp
 
-from pl_dde.circuits import plugins
+from pl_dde.circuits import plugins, shortcuts
 from pl_dde.circuits.batches import Batch, Outcome
 from pl_dde.circuits.circuit import Block, Circuit, Gate, Tally
 from pl_dde.circuits.devices import DeviceSource
@@ -89,12 +89,8 @@ class _Session:
         has_channels: bool,
         spend: Callable[[Resources], None],
     ) -> None:
-        self._device, self._rng, self._spend = device, rng, spend
-        # PennyLane's preprocessing would take longer than lightning needs for the circuits.
-        self._direct = plugins.is_plain_lightning(device) and not has_channels
-        if self._direct:
-            wires = tuple(map((device.wires or wires).index, wires))
-        self._wires = wires
+        self._device, self._wires, self._rng, self._spend = device, wires, rng, spend
+        self._direct = shortcuts.is_plain_lightning(device) and not has_channels
 
     def run(self, circuits: Sequence[Circuit]) -> list[Any]:
         if plugins.needs_seed_per_circuit(self._device):
@@ -111,27 +107,34 @@ class _Session:
         return shots
 
     def _submit(self, circuits: Sequence[Circuit]) -> list[Any]:
-        device = self._device
-        tapes = [to_tape(circuit, self._wires) for circuit in circuits]
-        with (
-            plugins.seeded(device, self._rng),
-            plugins.unlabelled(device) if self._direct else nullcontext(),
-            qp.QueuingManager.stop_recording(),
-        ):
-            config, collect = None, list
-            if not self._direct:
-                config, tapes, collect = _preprocess(device, tapes)
-            self._spend(sum((circuit.resources for circuit in circuits), Resources()))
-            return list(collect(device.execute(tuple(tapes), config)))
+        device, wires = self._device, self._wires
+        cost = sum((circuit.resources for circuit in circuits), Resources())
+        with plugins.seeded(device, self._rng), qp.QueuingManager.stop_recording():
+            if self._direct:
+                tapes = shortcuts.lightning_tapes(device, circuits, wires)
+            else:
+                tapes = [to_tape(circuit, wires) for circuit in circuits]
+            tapes = [shortcuts.with_histogram(device, tape) for tape in tapes]
+            config, prepared, collect = (
+                (None, tapes, list) if self._direct else _preprocess(device, tapes)
+            )
+            self._spend(cost)
+            with shortcuts.by_position(device, wires) if self._direct else nullcontext():
+                results = collect(device.execute(tuple(prepared), config))
+        return [shortcuts.as_counts(*pair) for pair in zip(tapes, results, strict=True)]
 
 
 def _preprocess(device: Any, tapes: list[Any]) -> tuple[Any, list[Any], Any]:
     """What `qp.execute` does before it runs tapes, apart so that a refusal is not retried."""
+    _refuse_channels(device, tapes)
+    if tapes[0].shots and not plugins.can_sample(device):
+        raise RefusedError(
+            f"{plugins.name_of(device)} takes no shots. Leave shots out, or use another device."
+        )
     try:
         config = device.setup_execution_config(qp.devices.ExecutionConfig(), tapes[0])
         prepared, collect = device.preprocess_transforms(config)(tuple(tapes))
     except (qp.exceptions.DeviceError, qp.exceptions.WireError) as error:
-        _refuse_channels(device, tapes)
         raise RefusedError(f"{plugins.name_of(device)} cannot run the circuits: {error}") from error
     # A device's noise model adds its channels after the device has checked the gates.
     _refuse_channels(device, prepared)

@@ -5,10 +5,12 @@ PennyLane has no interface for most of this, so this module alone reads devices'
 
 import hashlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pennylane as qp
 
@@ -24,6 +26,14 @@ _EXACT_PACKAGES = (
 )
 
 _global_stream_lock = threading.Lock()
+
+
+def as_device(value: Any) -> Any:
+    """`value` with the interface of today's devices; `None` if it is no device."""
+    if isinstance(value, qp.devices.Device):
+        return value
+    is_old_style = isinstance(value, qp.devices.LegacyDevice)
+    return qp.devices.LegacyDeviceFacade(value) if is_old_style else None
 
 
 def layers(device: Any) -> list[Any]:
@@ -47,7 +57,7 @@ def describe(device: Any, wires: Wires) -> str:
         if (model := _qiskit_noise(device)) is not None:
             # Each error also has a random id.
             noise = [{**error, "id": None} for error in model.to_dict()["errors"]]
-    if "_original_device" in vars(device):
+    if _is_transformed(device):
         noise += _transformed_gates(device, wires)
     if noise:
         description += f" with noise {hashlib.sha256(repr(noise).encode()).hexdigest()[:8]}"
@@ -78,6 +88,11 @@ def implicit_shots(device: Any) -> int | None:
     return None
 
 
+def can_sample(device: Any) -> bool:
+    """False for a device that meets shots with an error that explains nothing."""
+    return name_of(device) != "default.tensor"
+
+
 def is_known_exact(device: Any) -> bool:
     """Whether the device surely does not sample without shots. A subclass might."""
     return type(layers(device)[-1]).__module__.startswith(_EXACT_PACKAGES)
@@ -89,21 +104,10 @@ def supports(device: Any, gate: Any) -> bool:
     if isinstance(inner, qp.devices.LegacyDevice):
         return bool(inner.supports_operation(gate.name))
     try:
-        inner.preprocess_transforms()([qp.tape.QuantumScript([gate])])
+        inner.preprocess_transforms()([qp.tape.QuantumScript([gate], shots=1)])
     except qp.exceptions.DeviceError:
         return False
     return True
-
-
-def is_plain_lightning(device: Any) -> bool:
-    """Whether the device takes every elementary gate as it is, with nothing to preprocess."""
-    kind = type(device)
-    return kind.__name__ == "LightningQubit" and kind.__module__.startswith("pennylane_lightning.")
-
-
-def unlabelled(device: Any) -> Any:
-    """A context in which lightning takes positions for wires, and need not copy every gate."""
-    return _swapped(device, _wire_map=None)
 
 
 def needs_seed_per_circuit(device: Any) -> bool:
@@ -127,13 +131,13 @@ def seeded(device: Any, rng: np.random.Generator) -> Iterator[None]:
             if isinstance(vars(layer).get("_rng"), np.random.Generator):
                 # Lightning's state holds on to the old generator, and a JAX key would overrule it.
                 stale = {"_statevector": None, "_prng_key": None, "_prng_seed": None}
-                stack.enter_context(_swapped(layer, _rng=rng, **stale))
+                stack.enter_context(swapped(layer, _rng=rng, **stale))
         inner = layers(device)[-1]
         seed = int(rng.integers(2**62))
         if _qiskit_backend(device) is not None:
-            stack.enter_context(_swapped(inner, **_qiskit_seeds(inner, seed)))
+            stack.enter_context(swapped(inner, **_qiskit_seeds(inner, seed)))
         if hasattr(simulator := vars(inner).get("_simulator"), "_prng"):
-            stack.enter_context(_swapped(simulator, _prng=_old_style_stream(seed)))
+            stack.enter_context(swapped(simulator, _prng=_old_style_stream(seed)))
         elif isinstance(inner, qp.devices.LegacyDevice) and not name_of(device).startswith(
             _UNSEEDABLE
         ):
@@ -141,17 +145,18 @@ def seeded(device: Any, rng: np.random.Generator) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def as_new(device: Any) -> Iterator[None]:
-    """Hide what the device has gathered in use, which a worker has no need of or cannot take."""
-    with ExitStack() as stack:
-        for layer in layers(device):
-            stack.enter_context(_swapped(layer, _statevector=None, tracker=qp.Tracker()))
-        yield
+def portable(device: Any) -> Callable[[], Any]:
+    """A picklable function that makes the device again, without what it has gathered in use."""
+    if _is_transformed(device):
+        raise TypeError("a device with a noise model or another transform cannot be pickled")
+    inner = layers(device)[-1]
+    with swapped(inner, _statevector=None, tracker=qp.Tracker()):
+        pickled = cloudpickle.dumps(inner)
+    return partial(cloudpickle.loads, pickled)
 
 
 @contextmanager
-def _swapped(target: Any, **values: Any) -> Iterator[None]:
+def swapped(target: Any, **values: Any) -> Iterator[None]:
     """Replace those of the attributes that the target has, and put them back afterwards."""
     attributes = vars(target)
     saved = {name: attributes[name] for name in values if name in attributes}
@@ -160,6 +165,10 @@ def _swapped(target: Any, **values: Any) -> Iterator[None]:
         yield
     finally:
         attributes.update(saved)
+
+
+def _is_transformed(device: Any) -> bool:
+    return "_original_device" in vars(device)
 
 
 def _old_style_stream(seed: int) -> np.random.RandomState:

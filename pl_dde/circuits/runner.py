@@ -58,13 +58,16 @@ class Runner:
         self._journal = journal or Journal(0)
         self._progress = progress
         self._calls = count()
+        self._widest = len(wires)
         self.description = plugins.describe(sample, labels)
         self.resources = Resources()
         self.warnings: list[str] = []
 
     def require(self, n_qubits: int) -> None:
         """Refuse a device that lacks the wires for circuits of this width."""
-        self._source.get(n_qubits)
+        if n_qubits > self._widest:
+            self._source.get(n_qubits)
+            self._widest = n_qubits
 
     def run(
         self, circuits: Iterable[Circuit], *, total: int | None = None, label: str | None = None
@@ -80,6 +83,7 @@ class Runner:
 
     def _as_run(self, circuit: Circuit) -> Circuit:
         """Ask for the shots that the device would take anyway, so that it returns counts."""
+        self.require(circuit.n_qubits)
         if circuit.shots or not self._implicit_shots:
             return circuit
         self._warn(f"took {self._implicit_shots:,} shots for each circuit")

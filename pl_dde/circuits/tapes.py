@@ -5,7 +5,7 @@ right on every plugin: some lack `probs`, and some refuse `sample`.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,17 +22,29 @@ from pl_dde.problem.operators import Wires
 _SINGLE_PRECISION_SLACK = 1e-3
 _MOST_APPARENT_SHOTS = 10**6
 
-_block_operations: WeakKeyDictionary[Block, dict[Wires, list[Any]]] = WeakKeyDictionary()
+_GateClasses = Callable[[str], Any]
+
+_block_operations: WeakKeyDictionary[Block, dict[Any, list[Any]]] = WeakKeyDictionary()
 
 
-def to_tape(circuit: Circuit, wires: Wires) -> Any:
-    """The circuit as a `QuantumScript`. `wires` labels every qubit, ancillas included."""
+def _stock_gate(name: str) -> Any:
+    return getattr(qp, name)
+
+
+def to_tape(circuit: Circuit, wires: Wires, classes: _GateClasses = _stock_gate) -> Any:
+    """The circuit as a `QuantumScript`.
+
+    Args:
+        circuit: What to convert.
+        wires: The label of every qubit, ancillas included.
+        classes: Gives the class of a gate from its name.
+    """
     wires = tuple(wires)
     operations: list[Any] = []
     reading = _reading(circuit.readouts)
     with qp.QueuingManager.stop_recording():
         for block, repeats in circuit.program:
-            operations += _operations(block, wires) * repeats
+            operations += _operations(block, wires, classes) * repeats
         if circuit.shots:
             measurements = [qp.counts(wires=[wires[qubit] for qubit in reading.qubits])]
         else:
@@ -106,18 +118,18 @@ def _reading(readouts: tuple[PauliSum, ...]) -> _Reading:
     return _Reading(qubits, words, letters, weights, constants)
 
 
-def _operations(block: Block, wires: Wires) -> list[Any]:
+def _operations(block: Block, wires: Wires, classes: _GateClasses) -> list[Any]:
     """Building an operator costs more than simulating it, so tapes share them."""
-    by_wires = _block_operations.setdefault(block, {})
-    if wires not in by_wires:
-        by_wires[wires] = [_operation(gate, wires) for gate in block.gates]
-    return by_wires[wires]
+    built = _block_operations.setdefault(block, {})
+    if (wires, classes) not in built:
+        built[wires, classes] = [_operation(gate, wires, classes) for gate in block.gates]
+    return built[wires, classes]
 
 
 @lru_cache(maxsize=4096)
-def _operation(gate: Gate, wires: Wires) -> Any:
+def _operation(gate: Gate, wires: Wires, classes: _GateClasses) -> Any:
     parameters = () if gate.parameter is None else (float(gate.parameter),)
-    return getattr(qp, gate.name)(*parameters, wires=[wires[qubit] for qubit in gate.qubits])
+    return classes(gate.name)(*parameters, wires=[wires[qubit] for qubit in gate.qubits])
 
 
 @lru_cache(maxsize=4096)

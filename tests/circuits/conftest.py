@@ -1,0 +1,10 @@
+import pytest
+
+from pl_dde.circuits import batches, execution
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    """Batches of three circuits, and retries without a pause."""
+    monkeypatch.setattr(batches, "MAX_CIRCUITS", 3)
+    monkeypatch.setattr(execution, "RETRY_PAUSES", (0.0,) * len(execution.RETRY_PAUSES))
