@@ -20,6 +20,7 @@ from pl_dde.evolution.spectral_band import require_trajectory, require_vectors, 
 from pl_dde.evolution.stepping import SteppedCorrelators, Walk
 from pl_dde.evolution.trotter_error import FormulaError
 from pl_dde.problem.problem import Problem
+from pl_dde.problem.states import digest
 
 __all__ = ["Trotter"]
 
@@ -75,7 +76,7 @@ class Trotter(Evolution):
 class _TrotterPropagator(Propagator):
     def __init__(self, formula: Trotter, problem: Problem, job: Job) -> None:
         super().__init__(problem, job)
-        self._formula = formula
+        self._formula, self.has_gate_noise = formula, formula.noise > 0
         self._error = FormulaError(problem.hamiltonian, formula.order)
         self._simulations: dict[float, SteppedCorrelators] = {}
         self._generators: dict[float, float] = {}
@@ -84,14 +85,9 @@ class _TrotterPropagator(Propagator):
         return self._band
 
     def correlators(self, grid: TimeGrid) -> Dataset:
-        problem, steps, noise = self.problem, self._steps(grid.dt), self._formula.noise
-        if noise:
-            from pl_dde.evolution.noisy_trotter import noisy_matrices
-
-            a, b = noisy_matrices(problem, grid, self._step(grid.dt), steps, noise, self.job.layout)
-            return self.dataset(grid, tuple(a), b)
+        problem = self.problem
         if grid.dt not in self._simulations:
-            walk = Walk(problem.state.vector(), self._step(grid.dt), steps)
+            walk = Walk(problem.state.vector(), self._step(grid.dt), self._steps(grid.dt))
             constant, progress = problem.hamiltonian.constant, self.job.progress
             self._simulations = {grid.dt: SteppedCorrelators(walk, grid.dt, constant, progress)}
         simulation = self._simulations[grid.dt]
@@ -104,11 +100,6 @@ class _TrotterPropagator(Propagator):
             raise ValueError(
                 "evolution=Trotter(noise=...) gives mixed states, and a trajectory holds state "
                 "vectors. Leave out noise=, or use measure() for the noisy correlators."
-            )
-        if self.job.runner is not None or self.job.shots is not None:
-            raise ValueError(
-                "evolution=Trotter() measures nothing on the way, so device= and shots= have no "
-                "use in evolve(). Leave them out, or use measure() to run its circuits."
             )
         require_trajectory(self.problem.n_qubits, len(times))
         states = np.empty((len(times), 2**self.problem.n_qubits), complex)
@@ -132,7 +123,23 @@ class _TrotterPropagator(Propagator):
         return EvolutionError(self._generator(grid.dt), advice=advice)
 
     def settings(self, grid: TimeGrid) -> dict[str, Any]:
-        return {"steps": self._steps(grid.dt), "order": self._formula.order}
+        """The steps and the order, then what `extrapolate_trotter` must know of a run."""
+        return {
+            "steps": self._steps(grid.dt),
+            "order": self._formula.order,
+            "noise": self._formula.noise,
+            **self._identity,
+        }
+
+    @cached_property
+    def _identity(self) -> dict[str, Any]:
+        problem, amplitudes = self.problem, self.problem.state.amplitudes()
+        is_real = all(operator.is_real for operator in (problem.hamiltonian, *problem.observables))
+        if amplitudes is not None:
+            is_real &= not np.imag(list(amplitudes.values())).any()
+        else:
+            is_real &= self.job.may_simulate and not problem.state.vector().imag.any()
+        return {"problem": digest(problem.fingerprints())[:12], "real": is_real}
 
     @cached_property
     def _band(self) -> EnergyBand:
