@@ -12,7 +12,8 @@ from pl_dde.formats.coefficients import SIGNED_COEFFICIENT, to_complex
 from pl_dde.formats.source import Source
 
 _TOKEN = re.compile(
-    r"""\s*+(?:(?P<string>"(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+')"""
+    r"\s*+(?:(?P<separator>[,:\]})])|"
+    r"""(?P<string>"(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+')"""
     rf"|(?P<number>{SIGNED_COEFFICIENT})|(?P<name>[A-Za-z_][\w.]*+)|(?P<symbol>\.\.\.|.|\Z))",
     re.ASCII,
 )
@@ -68,7 +69,7 @@ class _Parser:
                 "The printout left out terms here. Save operator.to_list(), or print after "
                 "numpy.set_printoptions(threshold=sys.maxsize).",
             )
-        if kind == "symbol" and text not in _CLOSING:
+        if kind in ("separator", "symbol") and text not in _CLOSING:
             raise self.source.unreadable(position, "A value belongs here.")
         self._advance()
         if kind == "string":
@@ -103,9 +104,11 @@ class _Parser:
         entries = []
         while not self.skip(closing):
             key = value = self.value(depth + 1)
-            if opening == "{" and not self.skip(":"):
-                raise self.source.unreadable(self.position, "A colon must follow the key.")
-            if opening == "{" or (keywords and key.kind == "name" and self.skip("=")):
+            if opening == "{":
+                if not self.skip(":"):
+                    raise self.source.unreadable(self.position, "A colon must follow the key.")
+                value = self.value(depth + 1)
+            elif keywords and key.kind == "name" and self.skip("="):
                 value = self.value(depth + 1)
             entries.append((key, value))
             if not self.skip(",") and self.text != closing:

@@ -1,12 +1,16 @@
 """Tell a file's format from its content, and read it."""
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
 from pl_dde.core.checks import one_of
 from pl_dde.formats import expression, fcidump, hamlib, nested, table
+from pl_dde.formats.large_sum import large_sum
 from pl_dde.formats.limits import MAX_BYTES
 from pl_dde.formats.preamble import prepare
 from pl_dde.formats.source import FormatError, Source, check_size, decode, excerpt, plain_characters
@@ -20,6 +24,7 @@ _TEXT_FORMATS = (fcidump, nested, table, expression)
 # Each has a `SIGNATURE`, with which its files begin, and `read(path, options)`.
 _BINARY_FORMATS = (hamlib,)
 _SIGNATURE_LENGTH = 8
+_MANY_TERMS = 10_000
 
 
 def read_hamiltonian(
@@ -52,8 +57,10 @@ def read_hamiltonian(
         ...     print(dde.read_hamiltonian(path))
         -1.0 * (Z(0) @ Z(1)) + 0.5 * X(0)
     """
-    content = read_content(path, qubit_order=qubit_order, key=key)
-    return to_pennylane(content.operator, content.wires)
+    with _garbage_collection_paused():
+        content = read_content(path, qubit_order=qubit_order, key=key)
+        build = large_sum if len(content.operator.words) > _MANY_TERMS else to_pennylane
+        return build(content.operator, content.wires)
 
 
 def read_content(
@@ -65,7 +72,8 @@ def read_content(
     one_of("qubit_order", qubit_order, ("left", "right"))
     if not isinstance(key, str | None):
         raise TypeError(f"key must be a string such as 'hamiltonian', not {key!r}.")
-    content = _read_file(Path(path).expanduser(), Options(qubit_order, key))
+    with _garbage_collection_paused():
+        content = _read_file(Path(path).expanduser(), Options(qubit_order, key))
     if key is not None and content.key is None:
         raise FormatError(
             f"{path}: there is one operator and it has no key. Leave out key (--key)."
@@ -76,6 +84,18 @@ def read_content(
 def read_expression(name: str, text: str, qubit_order: str) -> Content:
     """An operator that was typed, such as ``Z0 Z1 + 0.5 X2``. Errors call it `name`."""
     return expression.read(Source(name, plain_characters(text), typed=True), Options(qubit_order))
+
+
+@contextmanager
+def _garbage_collection_paused() -> Iterator[None]:
+    """Looking for cycles among millions of new objects would take longer than making them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _read_file(path: Path, options: Options) -> Content:

@@ -8,10 +8,13 @@ from pl_dde.formats.literals import Node
 from pl_dde.formats.source import Source, plain_characters
 
 _LABEL = ("label", "pauli", "pauli_string", "paulistring", "string", "word", "term", "op")
-_LABELS = (*(f"{name}s" for name in _LABEL), *_LABEL, "operator", "operators", "observables")
+_LABELS = (*_LABEL, *(f"{name}s" for name in _LABEL), "operator", "operators", "observables")
 _COEFFICIENT = ("coeff", "coefficient", "coef", "weight", "value")
 _COEFFICIENTS = (*(f"{name}s" for name in _COEFFICIENT), *_COEFFICIENT)
-_PARTS = ({"real", "imag"}, {"re", "im"}, {"real", "imaginary"})
+_REAL = ("real", "re")
+_IMAGINARY = ("imag", "im", "imaginary")
+# Letters that come with a list of qubits are not a dense label.
+_QUBITS = ("qubits", "wires", "indices")
 _PROBED_TERMS = 20
 
 _Pair = tuple[Node, Node]
@@ -65,14 +68,16 @@ def _pairs(source: Source, node: Node) -> Iterator[_Pair]:
 def _columns(node: Node) -> _Pair | None:
     """A list of labels beside a list of coefficients."""
     fields = node.fields() if node.kind == "mapping" and len(node.value) < _PROBED_TERMS else {}
-    labels, coefficients = _field(fields, _LABELS), _field(fields, _COEFFICIENTS)
-    if labels and coefficients and labels.kind == coefficients.kind == "list":
-        return labels, coefficients
-    return None
+    lists = {name: value for name, value in fields.items() if value.kind == "list"}
+    labels, coefficients = _field(lists, _LABELS), _field(lists, _COEFFICIENTS)
+    return (labels, coefficients) if labels and coefficients else None
 
 
 def _field(fields: dict[str, Node], names: tuple[str, ...]) -> Node | None:
-    return next((fields[name] for name in names if name in fields), None)
+    for name in names:
+        if name in fields:
+            return fields[name]
+    return None
 
 
 def _pair(item: Node) -> _Pair | None:
@@ -93,9 +98,12 @@ def _record(item: Node) -> _Pair | None:
     """``{"label": ..., "coeff": ...}``, or the same with the two parts beside the label."""
     fields = item.fields()
     label, coefficient = _field(fields, _LABELS), _field(fields, _COEFFICIENT)
-    parts = [(k, v) for k, v in item.value if any(str(k.value).lower() in p for p in _PARTS)]
-    # Letters that come with a list of qubits are not a dense label.
-    if label is None or (coefficient and parts) or {"qubits", "wires", "indices"} & set(fields):
+    parts = [
+        (Node("string", name, item.position), value)
+        for name, value in fields.items()
+        if name in _REAL or name in _IMAGINARY
+    ]
+    if label is None or (coefficient and parts) or _field(fields, _QUBITS):
         return None
     return label, coefficient or Node("mapping", parts, item.position)
 
@@ -124,8 +132,7 @@ def _coefficient(node: Node) -> complex | None:
         parts = [_number(part) for part in node.value] if len(node.value) == 2 else []
     elif node.kind == "mapping":
         fields = node.fields() if len(node.value) <= 2 else {}
-        real = _field(fields, ("real", "re"))
-        imaginary = _field(fields, ("imag", "im", "imaginary"))
+        real, imaginary = _field(fields, _REAL), _field(fields, _IMAGINARY)
         if real is None or len(node.value) != (2 if imaginary else 1):
             return None
         parts = [_number(real), _number(imaginary) if imaginary else 0]

@@ -1,0 +1,40 @@
+"""Hand a long Pauli sum to PennyLane without waiting for an operator object per term."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import pennylane as qp
+
+from pl_dde.core.pauli import PauliSum
+
+
+class Sum(qp.ops.Sum):  # type: ignore[misc]
+    """A PennyLane sum that makes its operands when they are first asked for.
+
+    They cost ten times what `pauli_rep` does, which is all that most callers read. The class
+    keeps its parent's name, because devices know observables by name.
+    """
+
+    @cached_property
+    def operands(self) -> tuple[Any, ...]:
+        return tuple(self.pauli_rep.operation(wire_order=self.wires).operands)
+
+    @property
+    def hyperparameters(self) -> dict[str, Any]:
+        return {"operands": self.operands}
+
+
+def large_sum(operator: PauliSum, wires: Sequence[Hashable]) -> Any:
+    """The same terms in the same order as `to_pennylane` gives, on all of `wires`."""
+    sentence = qp.pauli.PauliSentence()
+    support = 0
+    for word in operator.words:
+        support |= word.x | word.z
+    if operator.constant or support.bit_count() < len(wires):
+        sentence[qp.pauli.PauliWord({})] = operator.constant
+    for word, weight in operator.terms():
+        sentence[qp.pauli.PauliWord({wires[q]: p for q, p in word.letters.items()})] = weight
+    total = Sum(qp.Identity(list(wires)), _pauli_rep=sentence)
+    del total.operands
+    return total
