@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_dde.core.arrays import ComplexArray, RealArray
+from pl_dde.core.checks import positive_number, whole_number
 from pl_dde.evolution.tebd.bonds import Layer
 from pl_dde.evolution.tebd.contraction import Tensors
 from pl_dde.evolution.tebd.two_site import apply_gate
@@ -19,6 +20,13 @@ class Truncation(NamedTuple):
 
     max_bond: int
     cutoff: float
+
+    @classmethod
+    def checked(cls, max_bond: int, cutoff: float) -> "Truncation":
+        """Refuse a user's values if they make no sense."""
+        if positive_number("cutoff", cutoff, or_zero=True) >= 1:
+            raise ValueError(f"cutoff is a share of the weight: give less than 1, not {cutoff}.")
+        return cls(whole_number("max_bond", max_bond), float(cutoff))
 
 
 @dataclass(frozen=True, eq=False)

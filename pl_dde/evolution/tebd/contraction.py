@@ -18,6 +18,8 @@ Mpo: TypeAlias = Sequence[Any]
 """For each site a sparse matrix from (left channel, ket's bit) to (right channel, bra's bit)."""
 
 _FINISHED = None
+# With iY in the place of Y, and its phase in the coefficient, a real operator has real tensors.
+_REAL_PAULI = PAULI | {"Y": (1j * PAULI["Y"]).real}
 
 
 def to_mpo(operator: PauliSum) -> Mpo:
@@ -29,7 +31,7 @@ def to_mpo(operator: PauliSum) -> Mpo:
     moves: list[defaultdict[Any, Array]] = [
         defaultdict(lambda: np.zeros((2, 2))) for _ in range(operator.n_qubits)
     ]
-    words = [(word.letters, coefficient) for word, coefficient in operator.terms()]
+    words = [(word.letters, c * (-1j) ** (word.y_count % 4)) for word, c in operator.terms()]
     if operator.constant or not words:
         words.append(({0: "I"}, operator.constant))
     for letters, coefficient in words:
@@ -37,11 +39,11 @@ def to_mpo(operator: PauliSum) -> Mpo:
         seen: tuple[tuple[int, str], ...] = ()
         for site in sites:
             before, seen = seen, (*seen, (site, letters[site])) if site in letters else seen
-            moves[site][before, seen] = PAULI[letters.get(site, "I")]
+            moves[site][before, seen] = _REAL_PAULI[letters.get(site, "I")]
         ending = seen, _FINISHED
-        moves[last][ending] = moves[last][ending] + coefficient * PAULI[letters[last]]
+        moves[last][ending] = moves[last][ending] + coefficient * _REAL_PAULI[letters[last]]
     for site in range(min(max(letters) for letters, _ in words) + 1, operator.n_qubits):
-        moves[site][_FINISHED, _FINISHED] = PAULI["I"]
+        moves[site][_FINISHED, _FINISHED] = _REAL_PAULI["I"]
     return _numbered(moves)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pl_dde.core.checks import positive_number, whole_number
+from pl_dde.core.checks import positive_number
 from pl_dde.evolution.base import Evolution, Job, Propagator
 from pl_dde.evolution.tebd.chain import Truncation
 from pl_dde.evolution.tebd.propagator import ChainPropagator
@@ -37,12 +37,8 @@ class TEBD(Evolution):
     step: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "max_bond", whole_number("max_bond", self.max_bond))
-        object.__setattr__(self, "cutoff", positive_number("cutoff", self.cutoff, or_zero=True))
-        if self.cutoff >= 1:
-            raise ValueError(
-                f"cutoff is a share of the weight: give less than 1, not {self.cutoff}."
-            )
+        for name, value in Truncation.checked(self.max_bond, self.cutoff)._asdict().items():
+            object.__setattr__(self, name, value)
         if self.step is not None:
             object.__setattr__(self, "step", positive_number("step", self.step))
 

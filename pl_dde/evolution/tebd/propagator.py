@@ -28,13 +28,13 @@ from pl_dde.problem.problem import Problem
 _DEFAULT_TROTTER_ERROR = 5e-6
 _DOUBTFUL_TROTTER_ERROR = 3e-4
 _DOUBTFUL_DRIFT = 0.02
+_TOLERANCE_IN_OWN_ERRORS = 3
 
 
 class ChainPropagator(Propagator):
     """Keeps every state on the grid as a matrix product state."""
 
     max_times = 1025
-    tolerance = 1e-4
 
     def __init__(
         self, problem: Problem, job: Job, truncation: Truncation, step: float | None
@@ -58,7 +58,11 @@ class ChainPropagator(Propagator):
             h if observable.same_operator(hamiltonian) else window.correlator(observable)
             for observable in self.problem.observables
         )
-        return self.dataset(grid, a, window.b, h)
+        data = self.dataset(grid, a, window.b, h)
+        # This also stops the window from growing once the state is too entangled to follow.
+        own_error = self._drift(grid).max() + data.evolution_error.generator * grid.t_max
+        self.tolerance = max(Propagator.tolerance, _TOLERANCE_IN_OWN_ERRORS * own_error)
+        return data
 
     def trajectory(self, times: RealArray) -> Trajectory:
         moments = {0.0: Moment(self._initial)}

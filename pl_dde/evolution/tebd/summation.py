@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pl_dde.core.arrays import ComplexArray
+from pl_dde.core.memory import require_memory
 from pl_dde.evolution.tebd.contraction import Tensors
 
 Terms = Callable[[int], Sequence[ComplexArray]]
@@ -37,7 +38,13 @@ def weighted_sum(
         return [tensor.T for tensor in terms(n_sites - 1 - site)]
 
     width = min(_FIRST_WIDTH, max_width)
+    bonds = sum(len(tensor) for site in range(n_sites) for tensor in terms(site))
     while True:
+        require_memory(
+            16 * width * bonds,
+            f"Filtering {len(weights):,} matrix product states",
+            "Use a grid with fewer times, a lower max_bond or a higher cutoff.",
+        )
         edges = _random_edges(mirrored, n_sites, width)
         state, edges = _sweep(terms, edges, weights, _CAUTION * cutoff)
         state, edges = _sweep(mirrored, edges, weights, cutoff)
@@ -81,7 +88,7 @@ def _sweep(
         far = np.hstack([w * edge for w, edge in zip(weights, far_edges.pop(), strict=True)])
         projection = np.hstack(halves) @ far.T
         if far_edges:
-            projection = _leading_columns(projection, cutoff)
+            projection = leading_columns(projection, cutoff)
             adjoint = projection.conj().T
             edges.append([adjoint @ half for half in halves])
         state.append(projection.reshape(-1, 2, projection.shape[1]))
@@ -95,7 +102,8 @@ def _absorb(edges: Sequence[ComplexArray], tensors: Sequence[ComplexArray]) -> l
     ]
 
 
-def _leading_columns(matrix: ComplexArray, cutoff: float) -> ComplexArray:
+def leading_columns(matrix: ComplexArray, cutoff: float) -> ComplexArray:
+    """The left singular vectors that hold all but the share `cutoff` of the weight."""
     columns, values, _ = np.linalg.svd(matrix, full_matrices=False)
     tails = np.cumsum(values[::-1] ** 2)
     return np.asarray(columns[:, : max(1, np.count_nonzero(tails > cutoff * tails[-1]))])

@@ -1,0 +1,225 @@
+"""Helpers for long chains: find a rough state for `TEBD`, and check an energy another way.
+
+Example:
+    >>> chain = dde.models.heisenberg(8, periodic=False, seed=1)
+    >>> ground = dde.mps.ground_state(chain)
+    >>> bits = dde.mps.dominant_bitstring(ground.state)
+    >>> bits, dde.mps.cheapest_flip(chain, bits)
+    ('01010010', '11010010')
+"""
+
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from pl_dde.core.arrays import ComplexArray, RealArray
+from pl_dde.core.checks import instance_of, whole_number
+from pl_dde.core.correlators import Correlators, unwrap
+from pl_dde.core.errors import warn
+from pl_dde.core.progress import progress_bar
+from pl_dde.evolution.tebd.chain import Truncation
+from pl_dde.evolution.tebd.contraction import element, to_mpo
+from pl_dde.evolution.tebd.dmrg import sweeps
+from pl_dde.evolution.tebd.initial import initial_chain, quimb_tensor
+from pl_dde.evolution.tebd.search import heaviest_bitstring
+from pl_dde.evolution.tebd.stepper import one_thread
+from pl_dde.problem.operators import to_pauli_sum, wire_order
+from pl_dde.problem.parse_state import parse_state
+
+__all__ = [
+    "GroundState",
+    "SpectralDensity",
+    "cheapest_flip",
+    "dominant_bitstring",
+    "ground_state",
+    "spectroscopy",
+]
+
+_MAX_SWEEPS = 30
+# As a share of the sum of the Hamiltonian's coefficients.
+_ENERGY_TOLERANCE = 1e-9
+_DOUBTFUL_LOSS = 1e-7
+_POINTS_PER_LAG = 8
+
+
+@dataclass(frozen=True, eq=False)
+class GroundState:
+    """What `ground_state` returns.
+
+    Attributes:
+        energy: The mean of H in `state`, so an upper bound on the lowest energy.
+        state: A quimb ``MatrixProductState``, whose site q is the q-th wire.
+    """
+
+    energy: float
+    state: Any = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralDensity:
+    """What `spectroscopy` returns.
+
+    Attributes:
+        energies: Rising energies that cover one period, ``2 pi / dt``.
+        density: The initial state's weight per unit of energy. Its integral is 1.
+        peak: The energy at which the density is highest.
+    """
+
+    energies: RealArray = field(repr=False)
+    density: RealArray = field(repr=False)
+    peak: float
+
+
+def ground_state(
+    hamiltonian: Any,
+    *,
+    wires: Any = None,
+    max_bond: int = 64,
+    cutoff: float = 1e-12,
+    seed: int | None = 0,
+    progress: bool | None = None,
+) -> GroundState:
+    """Minimise ``<psi|H|psi>`` over matrix product states, by two-site DMRG.
+
+    No charge is held fixed, so this is the lowest state of all sectors. DMRG can end in a local
+    minimum; compare a few seeds if in doubt. Needs the extra ``mps``.
+
+    Args:
+        hamiltonian: A Hermitian operator. Terms between distant wires are allowed but cost more.
+        wires: The order of the wires along the chain, as for `distill`.
+        max_bond: The largest bond dimension.
+        cutoff: The largest weight that one truncation drops unless `max_bond` forces it to.
+        seed: Fixes the random state from which the search starts.
+        progress: As for `distill`.
+
+    Example:
+        >>> round(dde.mps.ground_state(dde.models.schwinger(6)).energy, 8)
+        -4.81145288
+    """
+    operator = to_pauli_sum(hamiltonian, wire_order(hamiltonian, wires), "hamiltonian")
+    truncation = Truncation.checked(max_bond, cutoff)
+    rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, minimum=0))
+    if operator.n_qubits == 1:
+        raise ValueError("hamiltonian has one wire, and DMRG needs a chain. Use qp.eigvals.")
+    quimb, mpo = quimb_tensor(), to_mpo(replace(operator, constant=0.0))
+    energy = np.inf
+    with one_thread(), progress_bar(progress, "DMRG", unit="sweep") as bar:
+        for sweep in islice(sweeps(mpo, truncation, rng), _MAX_SWEEPS):
+            previous, energy = energy, element(sweep.tensors, mpo, sweep.tensors).real
+            bar.update()
+            if previous - energy <= _ENERGY_TOLERANCE * operator.one_norm:
+                break
+        else:
+            warn([f"DMRG's last sweep still gained {previous - energy:.1g}. Try another seed."])
+    if sweep.lost > max(_DOUBTFUL_LOSS, 2 * cutoff):
+        warn(
+            [f"DMRG drops the weight {sweep.lost:.1g} on a bond. Raise max_bond above {max_bond}."]
+        )
+    first, *middle, last = sweep.tensors
+    state = quimb.MatrixProductState([first[0], *middle, last[..., 0]], shape="lpr")
+    return GroundState(energy + operator.constant, state)
+
+
+def dominant_bitstring(state: Any) -> str:
+    """The bitstring b with the largest ``|<b|state>|``.
+
+    It searches the amplitudes. Rounding each site's magnetisation does not work: the result can
+    lie in another sector, with no overlap at all. If the weight is spread too thinly for the
+    search to be sure, it warns and returns the best that it found.
+
+    Args:
+        state: A quimb ``MatrixProductState``, such as ``ground_state(H).state``.
+
+    Example:
+        >>> import quimb.tensor as qtn
+        >>> dde.mps.dominant_bitstring(qtn.MPS_product_state([[0.6, 0.8], [1, 0], [0.1, -0.9]]))
+        '101'
+    """
+    instance_of("state", state, quimb_tensor().MatrixProductState, "ground_state(H).state")
+    with one_thread():
+        best = heaviest_bitstring(initial_chain(parse_state(state, tuple(range(state.L)))))
+    if not best.is_certain:
+        warn(
+            [
+                f"No bitstring stands out: the best one found has the weight {best.weight:.2g}, "
+                "and a heavier one may exist. Start from the MPS itself."
+            ]
+        )
+    return best.bits
+
+
+def cheapest_flip(hamiltonian: Any, state: Any, *, wires: Any = None) -> str:
+    """Of the bitstrings b that differ from `state` in one bit, that with the lowest ``<b|H|b>``.
+
+    From the ground state's dominant bitstring, this gives a rough low excited state.
+
+    Args:
+        hamiltonian: A Hermitian operator.
+        state: A bitstring, or a sequence of bits.
+        wires: The wire order, as for `distill`.
+
+    Example:
+        >>> dde.mps.cheapest_flip(qp.Z(0) + 0.1 * qp.Z(1) + qp.Z(2), "111")
+        '101'
+    """
+    order = wire_order(hamiltonian, wires)
+    operator = to_pauli_sum(hamiltonian, order, "hamiltonian")
+    amplitudes = parse_state(state, order).amplitudes()
+    if amplitudes is None or len(amplitudes) != 1:
+        raise ValueError("state must be one bitstring. For an MPS, use dominant_bitstring first.")
+    (bits,) = amplitudes
+    ones, costs = int(bits[::-1], 2), np.zeros(len(bits))
+    for word, coefficient in operator.terms():
+        if not word.x:
+            costs[list(word.qubits)] -= 2 * coefficient * (-1) ** (ones & word.z).bit_count()
+    site = int(costs.argmin())
+    return bits[:site] + "10"[int(bits[site])] + bits[site + 1 :]
+
+
+def spectroscopy(data: Correlators) -> SpectralDensity:
+    """The initial state's density of states, as the Fourier transform of B.
+
+    ``density(E) = integral B(0, t) exp(iEt - t^2 / (4 sigma^2)) dt / (2 pi)``, with the grid's
+    sigma, so each level is a Gaussian of width ``1 / (sqrt(2) sigma)``. Closer levels merge.
+    Energies are known only modulo ``2 pi / dt``. The period returned is centred on the state's
+    mean energy, or on its whole band if that fits; for your own arrays, on zero.
+
+    Args:
+        data: From `measure` with any evolution, or a result's ``data``.
+
+    Example:
+        >>> data = dde.measure(qp.Z(0), {"0": 0.6, "1": 0.8}, grid=dde.TimeGrid(50, 0.5))
+        >>> round(dde.mps.spectroscopy(data).peak, 6)
+        -1.0
+    """
+    instance_of("data", data, Correlators, "measure(H, state)")
+    grid, centre = data.grid, _centre(data)
+    delays = grid.dt * np.arange(len(grid))
+    signal = _lags(data) * np.exp(1j * centre * delays - (delays / (2 * grid.sigma)) ** 2)
+    size = _POINTS_PER_LAG * len(grid)
+    offsets = 2 * np.pi * np.fft.fftshift(np.fft.fftfreq(size, grid.dt))
+    density = np.fft.fftshift(np.fft.irfft(signal, size)) * size * grid.dt / (2 * np.pi)
+    rough, spacing = offsets[density.argmax()], offsets[1] - offsets[0]
+    fine = minimize_scalar(
+        lambda shift: -(signal @ np.exp(1j * (rough + shift) * delays)).real,
+        bounds=(-spacing, spacing),
+        options={"xatol": 1e-9 * spacing},
+    )
+    return SpectralDensity(centre + offsets, density, float(centre + rough + fine.x))
+
+
+def _lags(data: Correlators) -> ComplexArray:
+    """The mean of each diagonal of B, which averages noise that differs along it."""
+    return np.array([data.B.diagonal(lag).mean() for lag in range(len(data.grid))])
+
+
+def _centre(data: Correlators) -> float:
+    band = unwrap(data).band
+    if band is None:
+        return 0.0
+    if band.mean is None or band.high - band.low < 2 * np.pi / data.grid.dt:
+        return (band.low + band.high) / 2
+    return band.mean
