@@ -23,6 +23,8 @@ _EXACT_PACKAGES = (
     "pennylane_lightning.",
     "pennylane_cirq.",
     "pennylane_qulacs.",
+    "pennylane_qiskit.",
+    "braket.pennylane_plugin.",
 )
 
 _global_stream_lock = threading.Lock()
@@ -94,7 +96,7 @@ def can_sample(device: Any) -> bool:
 
 
 def is_known_exact(device: Any) -> bool:
-    """Whether the device surely does not sample without shots. A subclass might."""
+    """Whether the device is exact unless it has `implicit_shots`. A subclass might not be."""
     return type(layers(device)[-1]).__module__.startswith(_EXACT_PACKAGES)
 
 
