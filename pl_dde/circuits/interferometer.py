@@ -1,10 +1,12 @@
 """What an evolution must offer for its correlators to be measured on a device."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Literal
 
 from pl_dde.circuits.circuit import Program
-from pl_dde.core.arrays import RealArray
+from pl_dde.core.arrays import ComplexArray, IntArray, RealArray
+from pl_dde.core.pauli import PauliSum
 
 Layout = Literal["compact", "optimized", "baseline"]
 
@@ -29,3 +31,16 @@ class Interferometer(ABC):
     @abstractmethod
     def pair(self, bra: int, ket: int, layout: Layout) -> Program:
         """Prepare ``(|0> phi_bra + |1> phi_ket) / sqrt(2)``; qubit n is the ancilla."""
+
+
+class NoisyInterferometer(Interferometer):
+    """Circuits with gate noise, which can also be simulated without a device."""
+
+    @abstractmethod
+    def pair_values(
+        self, bras: IntArray, kets: IntArray, layout: Layout, operators: Sequence[PauliSum]
+    ) -> ComplexArray:
+        """The mean of ``(X + iY) O`` after each `pair` circuit (rows), for each O (columns).
+
+        Except in the baseline layout, a pair of equal times gives what `single` would.
+        """

@@ -1,6 +1,7 @@
 """Pauli rotations and Pauli measurements from elementary gates."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 
@@ -30,3 +31,44 @@ def rotation_gates(rotations: Iterable[Rotation]) -> list[Gate]:
             gates += [*to_z_basis(word), *ladder, Gate("RZ", qubits[-1:], angle)]
             gates += [*reversed(ladder), *to_z_basis(word, undo=True)]
     return gates
+
+
+def branching_gates(word: PauliWord, ancilla: int, angles: tuple[float, float]) -> list[Gate]:
+    """Rotate about `word` by the first angle if the ancilla is 0, and by the second if it is 1.
+
+    This costs two CNOTs more than a plain rotation.
+    """
+    common, difference = (angles[0] + angles[1]) / 2, (angles[0] - angles[1]) / 2
+    if not difference:
+        return rotation_gates([Rotation(word, common)])
+    qubits, flip = word.qubits, Gate("CNOT", (ancilla, word.qubits[-1]))
+    ladder = [Gate("CNOT", pair) for pair in pairwise(qubits)]
+    core = [Gate("RZ", qubits[-1:], common)] if common else []
+    core += [flip, Gate("RZ", qubits[-1:], difference), flip]
+    return [*to_z_basis(word), *ladder, *core, *reversed(ladder), *to_z_basis(word, undo=True)]
+
+
+def without_cancelling_pairs(gates: Iterable[Gate]) -> tuple[Gate, ...]:
+    """Drop gates that undo each other. Neighbouring rotations often share most of a ladder."""
+    kept: list[Gate | None] = []
+    history: defaultdict[int, list[int]] = defaultdict(list)
+    for gate in gates:
+        last, *others = (history[q][-1] if history[q] else None for q in gate.qubits)
+        if last is not None and all(o == last for o in others) and kept[last] == _inverse(gate):
+            kept[last] = None
+            for qubit in gate.qubits:
+                history[qubit].pop()
+        else:
+            for qubit in gate.qubits:
+                history[qubit].append(len(kept))
+            kept.append(gate)
+    return tuple(gate for gate in kept if gate is not None)
+
+
+def _inverse(gate: Gate) -> Gate | None:
+    """The inverse, where it is one elementary gate."""
+    if gate.name in ("Hadamard", "PauliX", "CNOT"):
+        return gate
+    if gate.name in ("RX", "RY", "RZ") and gate.parameter is not None:
+        return gate._replace(parameter=-gate.parameter)
+    return None

@@ -13,10 +13,18 @@ from pl_dde.core.resources import Resources
 
 @dataclass(frozen=True)
 class Level:
-    """An energy level, and the initial state's weight on it."""
+    """An energy level.
+
+    Attributes:
+        energy: Its energy.
+        overlap: The initial state's weight on it.
+        width: The spread of energy in the state distilled for it. Well above zero, the entry
+            stands for several levels that the window does not part.
+    """
 
     energy: float
     overlap: float
+    width: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)

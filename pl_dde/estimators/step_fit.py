@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pl_dde.core.arrays import RealArray
+from pl_dde.core.arrays import IntArray, RealArray
 
 _MAX_POWERS = 2
 
@@ -38,6 +38,6 @@ class StepFit:
         return np.asarray(abs(self.checks @ values).max(axis=0))
 
 
-def _constant(steps: Sequence[int], powers: Sequence[int] | RealArray) -> RealArray:
+def _constant(steps: Sequence[int], powers: IntArray) -> RealArray:
     lengths = steps[0] / np.array(steps)
     return np.asarray(np.linalg.pinv(lengths[:, None] ** np.append(0, powers))[0])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -52,16 +52,11 @@ def extrapolate_trotter(runs: Iterable[Run]) -> Run:
         (-0.893903, -0.894427)
     """
     ordered = _checked(runs)
-    if isinstance(ordered[0], Correlators):
-        methods = [run.method for run in ordered]
-        data = summed_runs(_fit(methods), [unwrap(run) for run in ordered])
-        return wrap(replace(data, method=_merged_method(methods)))
-    result = _extrapolated_result(ordered)
-    warn(result.warnings)
-    return result
+    extrapolate = _extrapolated_result if isinstance(ordered[0], Result) else _extrapolated_data
+    return cast(Run, extrapolate(ordered))
 
 
-def _checked(runs: Iterable[Run]) -> list[Run]:
+def _checked(runs: Iterable[Any]) -> list[Any]:
     """The runs by rising steps, if they belong together."""
     listed = list(runs) if isinstance(runs, Iterable) else []
     if {type(run) for run in listed} not in ({Correlators}, {Result}):
@@ -137,6 +132,12 @@ def _merged_method(methods: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     return {k: v[0] if v.count(v[0]) == len(v) else v for k, v in columns.items()}
 
 
+def _extrapolated_data(runs: Sequence[Correlators]) -> Correlators:
+    methods = [run.method for run in runs]
+    data = summed_runs(_fit(methods), [unwrap(run) for run in runs])
+    return wrap(replace(data, method=_merged_method(methods)))
+
+
 def _extrapolated_result(results: Sequence[Result]) -> Result:
     finest, data, methods = results[-1], _data(results[-1]), [run.method for run in results]
     values, stderrs = (
@@ -161,6 +162,8 @@ def _extrapolated_result(results: Sequence[Result]) -> Result:
     overlap = float(np.clip(plain.weights @ [run.overlap for run in results], 0, 1))
     own = min(finest.spectrum, key=lambda level: abs(level.energy - finest.energy))
     level = replace(own, energy=energy, overlap=overlap)
+    warnings = _result_warnings(results, bool(is_poor))
+    warn(warnings)
     return replace(
         finest,
         value=value.item() if data.single else value,
@@ -169,7 +172,7 @@ def _extrapolated_result(results: Sequence[Result]) -> Result:
         energy=energy,
         overlap=overlap,
         spectrum=tuple(level if other is own else other for other in finest.spectrum),
-        warnings=_result_warnings(results, bool(is_poor)),
+        warnings=warnings,
         resources=sum((run.resources for run in results), Resources()),
         method=_merged_method(methods),
         data=None,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_dde.circuits.interferometer import Interferometer, Layout
+from pl_dde.circuits.interferometer import Interferometer
 from pl_dde.circuits.runner import Runner
 from pl_dde.core.arrays import RealArray
 from pl_dde.core.dataset import Dataset, EnergyBand, EvolutionError
@@ -27,7 +27,7 @@ class Job:
         journal: The checkpoint.
         runner: The device; `None` for the built-in simulation.
         shots: Shots for each circuit that the evolution itself needs.
-        layout: The layout of the Hadamard tests. Gate noise depends on it.
+        has_shot_noise: Whether the correlators will be measured with shots of any kind.
         progress: As for `distill`.
         may_simulate: False on a device and in a plan, where nothing may be of size ``2**n``.
     """
@@ -36,7 +36,7 @@ class Job:
     journal: Journal
     runner: Runner | None = None
     shots: int | None = None
-    layout: Layout = "compact"
+    has_shot_noise: bool = False
     progress: bool | None = None
     may_simulate: bool = True
 
@@ -48,10 +48,15 @@ class Propagator(ABC):
         max_times: With ``grid=None``, the window grows to at most this many times.
         tolerance: With ``grid=None``, the window grows until the distilled state's error is
             below this. There is no use in going far below the evolution's own error.
+        runs_circuits: Whether the evolution itself uses the job's device and shots.
+        has_gate_noise: Whether its circuits are noisy. `correlators` leaves that noise out,
+            because its effect depends on how the correlators are measured.
     """
 
     max_times: int = 4097
     tolerance: float = 1e-8
+    runs_circuits: bool = False
+    has_gate_noise: bool = False
 
     def __init__(self, problem: Problem, job: Job) -> None:
         self.problem = problem

@@ -1,0 +1,96 @@
+"""Prepare the initial state with elementary gates, up to a global phase."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from pl_dde.circuits.circuit import Gate
+from pl_dde.problem.operators import Wires
+from pl_dde.problem.states import State
+
+_ELEMENTARY = frozenset({"Hadamard", "S", "PauliX", "RX", "RY", "RZ", "CNOT"})
+_WITHOUT_EFFECT = frozenset({"GlobalPhase", "Identity", "Barrier", "Snapshot"})
+
+
+def preparation_gates(state: State) -> list[Gate]:
+    """Gates that take ``|0...0>`` to the state."""
+    amplitudes = state.amplitudes()
+    if amplitudes is None or len(amplitudes) ** 2 > 2 ** (len(state.wires) + 1):
+        return elementary_gates(state.operations(), state.wires)
+    return elementary_gates(_sparse_preparation(amplitudes), tuple(range(len(state.wires))))
+
+
+def elementary_gates(operations: Sequence[Any], wires: Wires) -> list[Gate]:
+    """Decompose PennyLane operations. Qubit q is ``wires[q]``."""
+    qubit_of = {wire: qubit for qubit, wire in enumerate(wires)}
+    gates: list[Gate] = []
+    pending = list(reversed(operations))
+    while pending:
+        operation = pending.pop()
+        if operation.name in _ELEMENTARY:
+            angle = float(np.real(operation.data[0])) if operation.data else None
+            gates.append(Gate(operation.name, tuple(qubit_of[w] for w in operation.wires), angle))
+        elif operation.name not in _WITHOUT_EFFECT:
+            pending += reversed(_decomposition(operation))
+    return gates
+
+
+def _decomposition(operation: Any) -> Sequence[Any]:
+    if not operation.has_decomposition:
+        raise ValueError(
+            f"state applies {operation.name}, which PennyLane cannot decompose into elementary "
+            "gates. Write it with other gates, or give the state as a vector."
+        )
+    with qp.QueuingManager.stop_recording():
+        return list(operation.decomposition())
+
+
+def _sparse_preparation(amplitudes: Mapping[str, complex]) -> list[Any]:
+    """Merge the bitstrings two at a time until one is left; the reverse of that prepares them.
+
+    The gates grow with the number of bitstrings, not with ``2**n``. Two bitstrings take a GHZ
+    circuit.
+    """
+    bits = np.array([[bit == "1" for bit in key] for key in amplitudes])
+    weights = list(amplitudes.values())
+    backwards: list[Any] = []
+    with qp.QueuingManager.stop_recording():
+        while len(weights) > 1:
+            distances = (bits[:-1] != bits[-1]).sum(axis=1)
+            partner = int(distances.argmin())
+            pivot, *others = np.flatnonzero(bits[partner] != bits[-1]).tolist()
+            for qubit in others:
+                backwards.append(qp.CNOT([pivot, qubit]))
+                bits[:, qubit] ^= bits[:, pivot]
+            zero, one = (partner, -1) if bits[-1, pivot] else (-1, partner)
+            controls = _telling_qubits(np.delete(bits, [partner, -1], axis=0), bits[-1], pivot)
+            split = _split(weights[zero], weights[one], pivot)
+            values = bits[-1, controls].tolist()
+            backwards += [qp.ctrl(g, controls, values) if controls else g for g in reversed(split)]
+            mean_phase = (cmath.phase(weights[zero]) + cmath.phase(weights[one])) / 2
+            weights[partner] = cmath.rect(math.hypot(abs(weights[zero]), abs(weights[one])), mean_phase)
+            bits[partner, pivot] = False
+            bits, weights = bits[:-1], weights[:-1]
+        return [qp.X(qubit) for qubit in np.flatnonzero(bits[0]).tolist()] + backwards[::-1]
+
+
+def _split(zero: complex, one: complex, qubit: int) -> list[Any]:
+    """Take ``|0>`` to the two amplitudes, without their common norm and mean phase."""
+    twist = cmath.phase(one) - cmath.phase(zero)
+    tilt = qp.RY(2 * math.atan2(abs(one), abs(zero)), qubit)
+    return [tilt, qp.RZ(twist, qubit)] if twist else [tilt]
+
+
+def _telling_qubits(others: Any, pair: Any, pivot: int) -> list[int]:
+    """A few qubits, not the pivot, on which every other bitstring differs from the pair."""
+    differs = others != pair
+    differs[:, pivot] = False
+    chosen = []
+    while len(differs):
+        chosen.append(int(differs.sum(axis=0).argmax()))
+        differs = differs[~differs[:, chosen[-1]]]
+    return chosen

@@ -1,0 +1,100 @@
+"""Check the correlators that users bring as arrays."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pl_dde.core.arrays import ComplexArray
+from pl_dde.core.checks import instance_of, whole_number
+from pl_dde.core.dataset import Dataset, Observable
+from pl_dde.core.grid import TimeGrid
+from pl_dde.core.matrices import Dense, Toeplitz, TwoTimeMatrix
+from pl_dde.core.noise import ObservableNoise, Scatter, ShotNoise
+
+_ROUNDING = 1e-13
+_SINGLE_PRECISION = 1e-5
+
+
+def dataset_from_arrays(grid: TimeGrid, A: ArrayLike, B: ArrayLike, shots: int | None) -> Dataset:
+    """Copy the arrays, keeping their Hermitian part, and describe their shot noise."""
+    instance_of("grid", grid, TimeGrid, "TimeGrid(20, 0.5)")
+    shots = None if shots is None else whole_number("shots", shots)
+    a_entries, b_entries = _checked("A", A, len(grid), (2, 3)), _checked("B", B, len(grid), (2,))
+    if abs(b_entries.diagonal().mean() - 1) > 0.5:
+        raise ValueError(
+            f"B must have ones on its diagonal, not {b_entries.diagonal().mean():.3g}. Normalise "
+            "the state, and give A before B."
+        )
+    single = a_entries.ndim == 2
+    matrices, scatters, radii, warnings = [], [], [], []
+    for name, entries in [("B", b_entries), *(("A", a) for a in a_entries[None if single else ...])]:
+        radius = max(float(abs(row).max()) for row in entries)
+        asymmetry = _make_hermitian(entries)
+        both_halves_measured = asymmetry > _SINGLE_PRECISION * radius
+        if both_halves_measured and shots is None:
+            warnings.append(
+                f"{name} is not Hermitian: mirrored entries differ by up to {asymmetry:.2g}. If "
+                "that is shot noise, give Correlators(..., shots=) so that the error bar has it."
+            )
+        matrices.append(_compact(entries, radius))
+        radii.append(radius)
+        if shots is not None:
+            scatters.append(_scatter(matrices[-1], len(grid), shots, radius, both_halves_measured))
+    noise = None
+    if scatters:
+        parts = tuple(ObservableNoise(0.0, (scatter,)) for scatter in scatters[1:])
+        noise = ShotNoise(scatters[0], parts, np.zeros(len(grid)))
+    return Dataset(
+        grid,
+        tuple(matrices[1:]),
+        matrices[0],
+        tuple(Observable(f"O{number}", radius) for number, radius in enumerate(radii[1:])),
+        single,
+        noise=noise,
+        warnings=tuple(dict.fromkeys(warnings)),
+        method={"shots": shots},
+    )
+
+
+def _checked(name: str, values: ArrayLike, size: int, dimensions: tuple[int, ...]) -> ComplexArray:
+    try:
+        entries = np.array(values, dtype=complex)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be an array of numbers: {error}") from error
+    if entries.ndim not in dimensions or entries.shape[-2:] != (size, size) or not entries.size:
+        raise ValueError(
+            f"{name} has the shape {entries.shape}, but the grid has {size} times. Give one row "
+            "and one column for each of grid.times."
+        )
+    if not np.isfinite(entries).all():
+        raise ValueError(f"{name} holds NaN or infinity. Give a finite number for every entry.")
+    return entries
+
+
+def _make_hermitian(entries: ComplexArray) -> float:
+    """Average mirrored entries in place, row by row to save memory; return their largest gap."""
+    asymmetry = 0.0
+    for j in range(len(entries)):
+        upper, lower = entries[j, j:], entries[j:, j].conj()
+        asymmetry = max(asymmetry, float(abs(upper - lower).max()))
+        mean = (upper + lower) / 2
+        entries[j, j:], entries[j:, j] = mean, mean.conj()
+    return asymmetry
+
+
+def _compact(entries: ComplexArray, radius: float) -> TwoTimeMatrix:
+    lags = entries[0]
+    for j in range(1, len(lags)):
+        if abs(entries[j, j:] - lags[:-j]).max() > _ROUNDING * radius:
+            return Dense(entries)
+    return Toeplitz(lags.copy())
+
+
+def _scatter(
+    matrix: TwoTimeMatrix, size: int, shots: int, radius: float, both_halves: bool
+) -> Scatter:
+    """The largest variance of outcomes of size 1, or of the largest entry if that is bigger."""
+    # Noise alone lifts the largest entry of a unit-sized observable by a few standard errors.
+    outcome = max(1.0, radius / (1 + 4 / np.sqrt(shots)))
+    shape = (2, size) if isinstance(matrix, Toeplitz) else (2, size, size)
+    total = 2 * shots if both_halves else shots
+    return Scatter(np.broadcast_to(total, shape), np.broadcast_to(outcome**2 / total, shape))

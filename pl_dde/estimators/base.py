@@ -1,0 +1,90 @@
+"""What every estimator offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from pl_dde.core.arrays import RealArray
+from pl_dde.core.correlators import wrap
+from pl_dde.core.dataset import Dataset
+from pl_dde.core.result import Level, Result
+
+Target = str | float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """An estimator's findings, with one entry of each array for each observable."""
+
+    value: RealArray
+    stderr: RealArray
+    systematic: RealArray
+    level: Level
+    spectrum: tuple[Level, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What an estimator asks of the data, so that a run can be planned for it.
+
+    Attributes:
+        target: The level that it estimates.
+        purifies: Whether it takes powers of the time-averaged state. That needs every entry of A,
+            and a Gaussian wide enough to part the levels.
+    """
+
+    target: Target = "dominant"
+    purifies: bool = True
+
+
+class Estimator(ABC):
+    """A way from correlators to eigenstate properties: a frozen dataclass of settings."""
+
+    @abstractmethod
+    def _estimate(self, data: Dataset, rng: np.random.Generator, progress: bool | None) -> Estimate:
+        """Estimate every observable."""
+
+    def _needs(self) -> Needs:
+        return Needs()
+
+
+def needs(estimator: Estimator) -> Needs:
+    """What the estimator asks of the data."""
+    return estimator._needs()
+
+
+def require_every_entry(estimator: Estimator) -> None:
+    """Refuse an estimator that cannot work with the few entries that a budget measures."""
+    if needs(estimator).purifies:
+        raise ValueError(
+            f"{type(estimator).__name__} needs every entry of A, but a Budget measures only those "
+            "that Resolved reads. Use estimator=Resolved(), or a whole number as shots."
+        )
+
+
+def apply_estimator(
+    estimator: Estimator, data: Dataset, rng: np.random.Generator, progress: bool | None = False
+) -> Result:
+    """Run an estimator, and put its findings in the form that users see."""
+    if data.support is not None:
+        require_every_entry(estimator)
+    found = estimator._estimate(data, rng, progress)
+    value, stderr, systematic = (
+        float(numbers[0]) if data.single else numbers
+        for numbers in (found.value, found.stderr, found.systematic)
+    )
+    return Result(
+        value,
+        stderr,
+        systematic,
+        found.level.energy,
+        found.level.overlap,
+        found.spectrum,
+        tuple(observable.name for observable in data.observables),
+        tuple(dict.fromkeys(data.warnings + found.warnings)),
+        data.resources,
+        {**data.method, "estimator": repr(estimator)},
+        wrap(data),
+    )

@@ -1,0 +1,123 @@
+"""How far a filtered state lies from the eigenstate, and what that does to an observable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pl_dde.core.dataset import Dataset
+from pl_dde.core.matrices import Toeplitz
+from pl_dde.estimators.energies import aliased_weight, level_energies
+from pl_dde.estimators.levels import find_levels
+from pl_dde.estimators.shot_error import Sensitivity, standard_error
+
+# Estimates of the state's error hold to first order. Past these, they are a warning too.
+_WINDOW_LIMIT = 0.02
+_EVOLUTION_LIMIT = 0.1
+_ALIASING_LIMIT = 1e-3
+_SIGNIFICANCE = 3.0
+
+
+@dataclass(frozen=True)
+class Impurity:
+    """Estimates of the norm of the filtered state's error, by cause.
+
+    Attributes:
+        window: Levels that the window does not part from the target, and decay.
+        at_noise_floor: Whether `window` is merely the least that the data can show.
+        aliasing: Levels that the grid folds onto the target.
+        evolution: The evolution's own error.
+    """
+
+    window: float
+    at_noise_floor: bool
+    aliasing: float
+    evolution: float
+
+    @property
+    def total(self) -> float:
+        return min(1.0, float(np.linalg.norm([self.window, self.aliasing, self.evolution])))
+
+
+def window_impurity(data: Dataset, level: int) -> tuple[float, bool]:
+    """The state's spread of energy over the gap; and whether noise accounts for that spread."""
+    levels, dt = find_levels(data), data.grid.dt
+    residual, variance = levels.residuals[:, level], (levels.widths[level] * dt) ** 2
+    if data.noise is None:
+        floor = levels.noise * float(np.vdot(residual, residual).real) / levels.taper.max()
+        shown = max(variance, floor)
+    else:
+        sensitivity = Sensitivity(b=((residual, residual),))
+        floor = _SIGNIFICANCE * standard_error(data.noise, sensitivity)
+        shown = variance if variance > floor else 0.0
+    distances = abs(np.delete(levels.steps - levels.steps[level], level))
+    nearest = distances[np.delete(levels.populated, level)].min(initial=np.inf)
+    # A neighbour that was not found may lie as close as the window's resolution.
+    gap = min(nearest, dt / levels.duration)
+    return min(1.0, float(np.sqrt(shown) / gap)), bool(variance <= 3 * floor)
+
+
+def impurity(data: Dataset, level: int) -> Impurity:
+    """All causes of error in the state that the level's filter makes."""
+    window, at_noise_floor = window_impurity(data, level)
+    aliasing = float(np.sqrt(aliased_weight(data, level)))
+    return Impurity(window, at_noise_floor, aliasing, _evolution_impurity(data, level))
+
+
+def observable_bias(data: Dataset, index: int, level: int, error: Impurity) -> float:
+    """The likely bias of an observable in a state with this error."""
+    observable, band = data.observables[index], data.band
+    rounding = 1e-14 * observable.radius / find_levels(data).overlaps[level]
+    if not observable.is_hamiltonian or band is None:
+        return 2 * error.total * observable.radius + rounding
+    # Energy is stationary at an eigenstate, so its bias is of second order in the state's error.
+    width = min(band.high - band.low, 2 * observable.radius)
+    levels = find_levels(data)
+    bias = error.window * levels.widths[level] + (error.aliasing**2 + error.evolution**2) * width
+    if isinstance(data.a[index], Toeplitz):
+        # This form assumes that H commutes with the evolution that was run.
+        bias += error.evolution * (band.spread or width) / np.sqrt(levels.overlaps[level])
+    return float(bias + rounding + 1e-14 * max(abs(band.low), abs(band.high)))
+
+
+def impurity_warnings(data: Dataset, error: Impurity) -> list[str]:
+    """What to change, for each cause that is too large to be trusted to an error bar."""
+    grid, warnings = data.grid, []
+    if error.window > _WINDOW_LIMIT:
+        warnings.append(
+            f"The window is too short to part the level from its neighbours, or noise makes its "
+            f"signal decay: the distilled state may be off by {error.window:.0%}. Raise t_max "
+            f"above {grid.t_max:g}; if gates are noisy, use shallower circuits."
+        )
+    if error.aliasing > _ALIASING_LIMIT and data.band is not None:
+        safe = 0.9 * 2 * np.pi / (data.band.high - data.band.low)
+        warnings.append(
+            f"Aliasing: dt = {grid.dt:g} cannot tell levels {2 * np.pi / grid.dt:.4g} apart, and "
+            f"the state's energies reach further. Energies may be folded, and levels mixed. "
+            f"Lower dt; {safe:.3g} is safe."
+        )
+    if error.evolution > _EVOLUTION_LIMIT:
+        warnings.append(
+            f"The evolution is too coarse: the distilled state may be off by "
+            f"{min(1.0, error.evolution):.0%}. {data.evolution_error.advice}".strip()
+        )
+    return warnings
+
+
+def _evolution_impurity(data: Dataset, level: int) -> float:
+    levels, error = find_levels(data), data.evolution_error
+    drift = 0.0
+    if error.drift is not None:
+        # Errors at different times point different ways; they do not add up in step.
+        weights = abs(levels.filters[:, level])
+        drift = float(np.sqrt(np.average(error.drift**2, weights=weights)))
+    return float(np.hypot(drift, error.generator / _mixing_gap(data, level)))
+
+
+def _mixing_gap(data: Dataset, level: int) -> float:
+    """The energy denominator by which a small change of H mixes other levels into this one."""
+    levels, energies = find_levels(data), level_energies(data)
+    others = levels.populated & (energies != energies[level])
+    if not others.any():
+        return 1 / data.grid.dt
+    gaps = abs(energies[others] - energies[level])
+    return float(np.average(1 / gaps, weights=levels.overlaps[others]) ** -1)

@@ -1,0 +1,88 @@
+"""The default estimator: filter one level out of the evolving state."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pl_dde.core.dataset import Dataset
+from pl_dde.core.result import Level
+from pl_dde.estimators.base import Estimate, Estimator, Needs, Target
+from pl_dde.estimators.energies import level_energies, target_energy
+from pl_dde.estimators.noisy_value import noisy_value
+from pl_dde.estimators.impurity import impurity, impurity_warnings, observable_bias
+from pl_dde.estimators.levels import filtered_mean, find_levels
+from pl_dde.estimators.targets import checked_target, choice_warnings, choose_level
+
+
+@dataclass(frozen=True)
+class Resolved(Estimator):
+    """Estimate in any populated level, with no bias from copies or from the Gaussian window.
+
+    Diagonalising one step of evolution within the span of the states gives a filter x for each
+    level, such that ``sum_j x[j] psi(t_j)`` is its eigenstate. Then ``<O> = x† A x / x† B x``.
+    In a degenerate level, the eigenstate is the initial state's projection onto it.
+
+    Args:
+        target: ``"dominant"`` for the level of largest overlap, ``"lowest"`` for the populated
+            level of lowest energy, or an energy to be nearest to.
+
+    Example:
+        >>> state = {"0": 0.95**0.5, "1": 0.05**0.5}
+        >>> result = dde.distill(qp.Z(0), state, estimator=dde.Resolved("lowest"))
+        >>> round(result.value, 9), round(result.overlap, 9)
+        (-1.0, 0.05)
+    """
+
+    target: Target = "dominant"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "target", checked_target(self.target))
+
+    def _needs(self) -> Needs:
+        return Needs(self.target, purifies=False)
+
+    def _estimate(self, data: Dataset, rng: np.random.Generator, progress: bool | None) -> Estimate:
+        return resolve(data, self.target)
+
+
+def resolve(data: Dataset, target: Target) -> Estimate:
+    """Estimate every observable in the target level."""
+    level = choose_level(data, target)
+    error = impurity(data, level)
+    indices = range(len(data.a))
+    value, stderr, hidden = np.transpose([_expectation(data, i, level) for i in indices])
+    bias = np.array([observable_bias(data, i, level, error) for i in indices])
+    own, spectrum = _spectrum(data, level)
+    warnings = [
+        *choice_warnings(data, target, level),
+        *_noise_warnings(data, level),
+        *impurity_warnings(data, error),
+    ]
+    return Estimate(value, stderr, np.hypot(bias, hidden), own, spectrum, tuple(warnings))
+
+
+def _expectation(data: Dataset, index: int, level: int) -> tuple[float, float, float]:
+    """The value, its standard error, and the bias from levels that only A reveals."""
+    if data.noise is not None:
+        return noisy_value(data, index, level)
+    return filtered_mean(data, data.a[index], level), 0.0, 0.0
+
+
+def _spectrum(data: Dataset, target: int) -> tuple[Level, tuple[Level, ...]]:
+    levels, energies = find_levels(data), level_energies(data)
+    found = {
+        index: Level(float(energies[index]), float(levels.overlaps[index]), float(levels.widths[index]))
+        for index in np.flatnonzero(levels.populated).tolist()
+    }
+    found[target] = replace(found[target], energy=target_energy(data, target))
+    return found[target], tuple(sorted(found.values(), key=lambda level: level.energy))
+
+
+def _noise_warnings(data: Dataset, level: int) -> list[str]:
+    levels = find_levels(data)
+    if levels.overlaps[level] > 8 * levels.noise:
+        return []
+    return [
+        f"The signal is lost in noise: the level's overlap is {levels.overlaps[level]:.2g}, and the "
+        f"noise is {levels.noise:.2g}. Take more shots, or start from a better state."
+    ]

@@ -1,0 +1,55 @@
+"""Choose the level to estimate, and say when that choice is in doubt."""
+
+import numpy as np
+
+from pl_dde.core.checks import finite_number
+from pl_dde.core.dataset import Dataset
+from pl_dde.estimators.base import Target
+from pl_dde.estimators.energies import level_energies
+from pl_dde.estimators.levels import find_levels
+
+_TIE = 0.98
+# Users take a level of a few per cent for populated, so say when noise would hide one.
+_VISIBLE_OVERLAP = 0.04
+
+
+def checked_target(target: Target) -> Target:
+    """Refuse anything but the two names and an energy."""
+    if not isinstance(target, str):
+        return finite_number("target", target)
+    if target not in ("dominant", "lowest"):
+        raise ValueError(f"target must be 'dominant', 'lowest' or an energy, not {target!r}.")
+    return target
+
+
+def choose_level(data: Dataset, target: Target) -> int:
+    """The index of the target among the levels found."""
+    levels = find_levels(data)
+    if target == "dominant":
+        return int(levels.overlaps.argmax())
+    energies = level_energies(data)
+    distances = energies if isinstance(target, str) else abs(energies - target)
+    return int(np.where(levels.populated, distances, np.inf).argmin())
+
+
+def choice_warnings(data: Dataset, target: Target, level: int) -> list[str]:
+    """Whether another level might be the one that the user means."""
+    levels, energies = find_levels(data), level_energies(data)
+    others = np.flatnonzero(np.arange(len(energies)) != level)
+    if target != "dominant":
+        if levels.floor < _VISIBLE_OVERLAP:
+            return []
+        return [
+            f"Noise hides any level whose overlap is below {levels.floor:.2g}, so the level found "
+            "may not be the one you mean. Take more shots, or use a more accurate evolution."
+        ]
+    if not len(others):
+        return []
+    rival = others[levels.overlaps[others].argmax()]
+    if levels.overlaps[rival] < _TIE * levels.overlaps[level] - 2 * levels.noise:
+        return []
+    return [
+        f"No level is dominant: those at {energies[level]:.6g} and {energies[rival]:.6g} have the "
+        f"overlaps {levels.overlaps[level]:.3g} and {levels.overlaps[rival]:.3g}. Choose one with "
+        "Resolved(target='lowest') or Resolved(target=energy), or start from a better state."
+    ]

@@ -1,0 +1,89 @@
+"""Choose the times of a budget's filter, and share shots among their circuits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pl_dde.core.arrays import Array, IntArray, RealArray
+from pl_dde.estimators.filters import FilterBank
+from pl_dde.estimators.levels import Levels
+from pl_dde.measurement.experiment import Experiment
+from pl_dde.measurement.series import IMAGINARY, Series
+from pl_dde.problem.band import mean_and_spread
+
+# Each circuit gets one of these multiples of a common unit, so a device sees few shot counts.
+_RUNGS = np.array([1, 3, 9, 27])
+# The filter is refitted to the final data, so a part that matters little now may matter then.
+_LEAST_SHARE = 0.2
+
+
+def spread_times(levels: Levels, level: int, count: int) -> IntArray:
+    """`count` times: neighbours in the middle, and ever further apart toward the ends.
+
+    Even spacing would fold unseen levels onto the target. A wider span parts closer levels, and a
+    narrower one keeps distant levels out and circuits shallow.
+    """
+    size = len(levels.taper)
+    candidates = [_warped(size, count, span) for span in np.geomspace(min(size, SPAN * count), size, 6)]
+    costs = [abs(FilterBank(levels, times).filters[:, level]).sum() ** 2 for times in candidates]
+    return next(t for t, cost in zip(candidates, costs, strict=True) if cost <= 1.15 * min(costs))
+
+
+SPAN = 1.0
+
+
+def allocate(experiment: Experiment, support: IntArray, weights: Array, total: int) -> list[Series]:
+    """The circuits for A on the support, with at most `total` shots, for a filter's `weights`."""
+    all_series = experiment.a_series(experiment.problem.observables, support, 1)
+    if not all_series:
+        return []
+    as_measured = weights * np.exp(1j * experiment.phases)
+    merits = [_slopes(series, as_measured) * _scatter(experiment, series) for series in all_series]
+    shots = _on_rungs(np.concatenate(merits), total).reshape(len(all_series), -1)
+    return [replace(series, shots=own) for series, own in zip(all_series, shots, strict=True)]
+
+
+def _warped(size: int, count: int, span: float) -> IntArray:
+    position = np.linspace(-1, 1, count)
+    stretch = (span - count) / 2 * position * (0.4 + 0.6 * position**2) if span > count else 0
+    first = (size - count) // 2
+    return np.asarray(np.clip(first + np.arange(count) + np.round(stretch), 0, size - 1), dtype=int)
+
+
+def _slopes(series: Series, weights: Array) -> RealArray:
+    """How much ``x† A x`` depends on the number that each circuit measures."""
+    products = weights[series.bras].conj() * weights[series.kets] * series.weights
+    products *= np.where(series.bras == series.kets, 1, 2)
+    parts = np.where(series.parts == IMAGINARY, products.imag, products.real)
+    return np.asarray(np.hypot(parts, _LEAST_SHARE * abs(products)))
+
+
+def _scatter(experiment: Experiment, series: Series) -> float:
+    """A guess at the size of one shot's outcome, relative to the observable it is part of."""
+    problem, variance = experiment.problem, 0.0
+    amplitudes = problem.state.amplitudes()
+    for index, piece in series.setting.pieces.items():
+        own = piece.one_norm**2 if series.setting.is_block_encoded else sum(c**2 for c in piece.coefficients)
+        if amplitudes is not None and len(amplitudes) <= 64 and series.feeds_b:
+            # Only the spread about the mean counts. Evolution adds some to that of the first state.
+            own = mean_and_spread(piece, amplitudes)[1] ** 2 + 0.1 * own
+        variance += own / problem.observables[index].one_norm ** 2
+    return float(np.sqrt(variance))
+
+
+def _on_rungs(merits: RealArray, total: int) -> IntArray:
+    """Whole numbers of shots, nearly proportional to the merits, that add up to at most `total`."""
+    ideal = total * merits / merits.sum()
+    for top in np.geomspace(ideal.max() / 1.5, ideal.max() * 30, 12):
+        relative = np.maximum(ideal / top * _RUNGS[-1], 1e-9)
+        rungs = _RUNGS[abs(np.log(relative[:, None] / _RUNGS)).argmin(axis=1)]
+        if rungs.sum() <= total:
+            break
+    else:
+        rungs = np.ones(len(merits), dtype=int)
+    shots = (rungs * (total / rungs.sum()) * (1 - 1e-12)).astype(np.int64).clip(1)
+    # Rounding down leaves a little. Give it to whole rungs, so that counts stay few.
+    for rung in _RUNGS[::-1]:
+        on_rung = rungs == rung
+        shots[on_rung] += (total - shots.sum()) // max(1, on_rung.sum())
+    return np.asarray(shots)

@@ -1,0 +1,147 @@
+"""From the results of circuits to correlators with their shot noise."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+
+from pl_dde.core.arrays import Array, ComplexArray, IntArray, RealArray
+from pl_dde.core.dataset import Dataset
+from pl_dde.core.matrices import Dense, Toeplitz, TwoTimeMatrix
+from pl_dde.core.noise import ObservableNoise, Scatter, ShotNoise
+from pl_dde.measurement.experiment import Experiment
+from pl_dde.measurement.series import DIRECT, IMAGINARY, Series, Tallies
+
+Measured = tuple[Series, Tallies]
+
+
+def assemble(
+    experiment: Experiment, measured: Sequence[Measured], support: IntArray | None = None
+) -> Dataset:
+    """Join all results. With a `support`, A was measured between those times only."""
+    size, phases = len(experiment.grid), experiment.phases
+    b_numbers, b_scatter = _overlaps(measured, size, experiment.b_by_lag)
+    matrices, noises = [], []
+    for index, observable in enumerate(experiment.problem.observables):
+        own = [(s, t) for s, t in measured if index in s.setting.pieces]
+        numbers, noise = _observable(own, index, observable.constant, b_numbers, b_scatter)
+        if support is not None:
+            inside = np.isin(np.arange(size), support)
+            numbers = _by_entry(numbers) * np.outer(inside, inside)
+        matrices.append(_matrix(numbers, phases))
+        noises.append(noise)
+    data = experiment.propagator.dataset(experiment.grid, tuple(matrices), _matrix(b_numbers, phases))
+    has_shots = any(tallies.shots.any() for _, tallies in measured)
+    noise = ShotNoise(b_scatter, tuple(noises), phases) if has_shots else None
+    return replace(data, noise=noise, support=support)
+
+
+class _Ledger:
+    """Adds one number for each circuit of a series into the place that the circuit measured."""
+
+    def __init__(self, series: Series, tallies: Tallies, size: int, by_lag: bool) -> None:
+        low, high = np.minimum(series.bras, series.kets), np.maximum(series.bras, series.kets)
+        is_imaginary = series.parts == IMAGINARY
+        self._shape = (2, size) if by_lag else (2, size, size)
+        places = (is_imaginary, high - low) if by_lag else (is_imaginary, low, high)
+        self._places = np.ravel_multi_index(places, self._shape)
+        # An entry below the diagonal is the conjugate of its mirror image.
+        self.signs = np.where(is_imaginary & (series.bras > series.kets), -1.0, 1.0)
+        self.counts = np.maximum(tallies.shots, 1)
+
+    def total(self, values: Array) -> RealArray:
+        sums = np.bincount(self._places, values, minlength=int(np.prod(self._shape)))
+        return sums.reshape(self._shape)
+
+
+def _overlaps(measured: Sequence[Measured], size: int, by_lag: bool) -> tuple[RealArray, Scatter]:
+    """B from every shot that saw it."""
+    shape = (2, size) if by_lag else (2, size, size)
+    counts, shots, sums, spreads = np.zeros((4, *shape))
+    for series, tallies in measured:
+        if series.feeds_b:
+            ledger = _Ledger(series, tallies, size, by_lag)
+            mean = tallies.means[:, 0]
+            variance = _shot_variance(tallies.variances[:, 0], mean, tallies.shots)
+            counts += ledger.total(ledger.counts)
+            shots += ledger.total(tallies.shots)
+            sums += ledger.total(ledger.counts * ledger.signs * mean)
+            spreads += ledger.total(tallies.shots * variance * (series.parts != DIRECT))
+    numbers = sums / np.maximum(counts, 1)
+    diagonal = (0, 0) if by_lag else (0, *np.diag_indices(size))
+    numbers[diagonal] = np.where(counts[diagonal] > 0, numbers[diagonal], 1.0)
+    return numbers, Scatter(shots.astype(np.int64), spreads / np.maximum(counts, 1) ** 2)
+
+
+def _observable(
+    own: Sequence[Measured], index: int, constant: float, b_numbers: RealArray, b_scatter: Scatter
+) -> tuple[RealArray, ObservableNoise]:
+    """A as a multiple of B plus what the circuits measured beyond that."""
+    offset, size = constant, b_numbers.shape[1]
+    sums: dict[bool, RealArray] = {}
+    for series, tallies in own:
+        column = 1 + list(series.setting.pieces).index(index)
+        centre = _centre(series, tallies, column)
+        sums[series.by_lag] = sums.get(series.by_lag, 0) + _piece(series, tallies, column, centre, size)
+        offset += centre
+    numbers, parts = offset * b_numbers, []
+    for by_lag, (values, shots, variance, shared) in sums.items():
+        b_shots = b_scatter.shots if by_lag else _by_entry(b_scatter.shots)
+        covariance = shared / np.maximum(b_shots, 1) if shared.any() else None
+        parts.append(Scatter(shots.astype(np.int64), variance, covariance))
+        same_form = numbers.ndim == values.ndim
+        numbers = numbers + values if same_form else _by_entry(numbers) + _by_entry(values)
+    return numbers, ObservableNoise(offset, tuple(parts))
+
+
+def _centre(series: Series, tallies: Tallies, column: int) -> float:
+    """The mean of a piece over all shots, if the same shots gave B.
+
+    Measuring the piece minus its mean has less variance. The mean is then added back as a multiple
+    of B, which many more shots have fixed.
+    """
+    if not (series.feeds_b and tallies.shots.any()):
+        return 0.0
+    products = tallies.covariances[:, column] + tallies.means[:, column] * tallies.means[:, 0]
+    return float(np.average(products, weights=tallies.shots))
+
+
+def _piece(series: Series, tallies: Tallies, column: int, centre: float, size: int) -> RealArray:
+    """By place: a piece's value less `centre` times B, shots, variance, and shared fluctuation."""
+    ledger = _Ledger(series, tallies, size, series.by_lag)
+    shots, means, variances, covariances = tallies
+    mean = means[:, column] - centre * means[:, 0]
+    scatter = variances[:, column] - 2 * centre * covariances[:, column] + centre**2 * variances[:, 0]
+    variance = _shot_variance(np.maximum(scatter, 0), mean, shots) * series.weights**2
+    shared = (covariances[:, column] - centre * variances[:, 0]) * series.weights * series.feeds_b
+    return np.stack(
+        [
+            ledger.total(ledger.signs * series.weights * mean),
+            ledger.total(shots),
+            ledger.total(variance / ledger.counts * (shots > 0)),
+            ledger.total(shared * shots / np.maximum(shots - 1, 1)),
+        ]
+    )
+
+
+def _shot_variance(scatter: RealArray, mean: RealArray, shots: IntArray) -> RealArray:
+    """The variance of one shot. A few shots may agree by chance, so lean on their size too."""
+    count = np.maximum(shots, 1)
+    return np.asarray((count * scatter + (scatter + mean**2) / count) / (count - 1 + 1 / count))
+
+
+def _by_entry(numbers: Array) -> Array:
+    if numbers.ndim == 3:
+        return numbers
+    return np.stack([np.triu(scipy.linalg.toeplitz(part)) for part in numbers])
+
+
+def _matrix(numbers: RealArray, phases: RealArray) -> TwoTimeMatrix:
+    """Restore the phases that the circuits left out."""
+    values: ComplexArray = numbers[0] + 1j * numbers[1]
+    turns = np.exp(1j * (phases - phases[0]))
+    if values.ndim == 1:
+        return Toeplitz(values * turns)
+    upper = np.triu(values * np.outer(turns.conj(), turns), 1)
+    return Dense(upper + upper.conj().T + np.diag(values.diagonal().real))

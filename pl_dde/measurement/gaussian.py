@@ -1,0 +1,67 @@
+"""The paper's model of shot noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pl_dde.core.checks import whole_number
+from pl_dde.core.dataset import Dataset
+from pl_dde.core.matrices import Dense, TwoTimeMatrix
+from pl_dde.core.noise import ObservableNoise, Scatter, ShotNoise
+from pl_dde.core.resources import Resources
+from pl_dde.estimators.base import Target
+from pl_dde.measurement.experiment import Experiment
+from pl_dde.measurement.series import Series
+from pl_dde.measurement.shots import ShotPolicy
+from pl_dde.measurement.sources import Source
+
+_NO_CIRCUITS = (
+    "GaussianShots adds noise to exact values and runs no circuit, so it takes no device, gate "
+    "noise or plan. Give a whole number as shots."
+)
+
+
+@dataclass(frozen=True)
+class GaussianShots(ShotPolicy):
+    """Add Gaussian noise of variance ``1 / shots`` to both parts of every entry of A and B.
+
+    This is the model behind the paper's figure on shot noise. A whole number as `shots` draws the
+    real statistics, and is the better guide to a device. Mirrored entries share their noise, and an
+    observable's noise is scaled by the sum of its coefficients' sizes.
+
+    Args:
+        shots: The shots for each part of each entry.
+
+    Example:
+        >>> grid, shots = dde.TimeGrid(5, 0.5), dde.GaussianShots(1000)
+        >>> dde.distill(qp.Z(0), "0", grid=grid, shots=shots, seed=1).stderr < 0.01
+        True
+    """
+
+    shots: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shots", whole_number("shots", self.shots))
+
+    def _measure(self, source: Source, target: Target) -> Dataset:
+        propagator, grid = source.experiment.propagator, source.experiment.grid
+        if propagator.job.runner is not None or propagator.has_gate_noise:
+            raise ValueError(_NO_CIRCUITS)
+        exact, rng, size = propagator.correlators(grid), propagator.job.rng, len(grid)
+        measured = np.stack([np.triu(np.ones((size, size), dtype=int), k) for k in (0, 1)])
+
+        def noisy(matrix: TwoTimeMatrix, scale: float) -> tuple[Dense, Scatter]:
+            scatter = Scatter(measured * self.shots, measured * scale**2 / self.shots)
+            real, imaginary = rng.normal(scale=np.sqrt(scatter.variance))
+            upper = real + 1j * imaginary
+            return Dense(matrix.dense() + upper + np.triu(upper, 1).conj().T), scatter
+
+        b, b_scatter = noisy(exact.b, 1.0)
+        a, scatters = zip(*map(noisy, exact.a, (o.radius for o in exact.observables)), strict=True)
+        noise = ShotNoise(b_scatter, tuple(ObservableNoise(0.0, (s,)) for s in scatters), np.zeros(size))
+        circuits = size**2 * (1 + len(a))
+        cost = Resources(circuits, circuits * self.shots, propagator.problem.n_qubits + 1)
+        return replace(exact, a=a, b=b, h=None, noise=noise, resources=cost)
+
+    def _series(self, experiment: Experiment) -> list[Series]:
+        raise ValueError(_NO_CIRCUITS)

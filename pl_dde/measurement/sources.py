@@ -1,0 +1,110 @@
+"""Where the results of circuits come from: a device, or the built-in simulation."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pl_dde.circuits.interferometer import NoisyInterferometer
+from pl_dde.core.arrays import ComplexArray
+from pl_dde.core.errors import warn
+from pl_dde.core.pauli import PauliSum
+from pl_dde.core.resources import Resources
+from pl_dde.core.statevector import CompiledSum
+from pl_dde.measurement.drawing import draw_from_means, draw_from_states, operators_of
+from pl_dde.measurement.experiment import Experiment
+from pl_dde.measurement.series import Series, Tallies, collect
+
+_MANY_CIRCUITS = 100_000
+_MANY_GATES = 10**9
+
+
+class Source:
+    """Measures series for one experiment, and counts what the simulation would have cost."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self._drawn = Resources()
+
+    @property
+    def resources(self) -> Resources:
+        runner = self.experiment.propagator.job.runner
+        return self._drawn if runner is None else runner.resources
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        runner = self.experiment.propagator.job.runner
+        return () if runner is None else tuple(runner.warnings)
+
+    def check(self, all_series: Sequence[Series]) -> None:
+        """Refuse a device that has too few wires for these circuits."""
+        runner = self.experiment.propagator.job.runner
+        if runner is not None:
+            runner.require(self.experiment.resources(all_series).qubits)
+
+    def measure(self, all_series: Sequence[Series], label: str = "Hadamard tests") -> list[Tallies]:
+        """Run or simulate the circuits."""
+        experiment = self.experiment
+        runner = experiment.propagator.job.runner
+        if runner is not None:
+            cost = experiment.resources(all_series)
+            runner.require(cost.qubits)
+            warn(cost_warnings(cost))
+            tallies = runner.run(experiment.circuits(all_series), total=cost.circuits, label=label)
+            return collect(all_series, tallies)
+        if any(series.shots.any() for series in all_series):
+            self._drawn += experiment.resources(all_series)
+        if experiment.propagator.has_gate_noise:
+            return self._draw_noisy(all_series)
+        return [self._draw(series) for series in all_series]
+
+    @cached_property
+    def states(self) -> ComplexArray:
+        """What the circuits prepare at each time of the grid."""
+        experiment = self.experiment
+        states = experiment.propagator.trajectory(experiment.grid.times).states
+        return np.asarray(states * np.exp(-1j * experiment.phases)[:, None])
+
+    def _draw(self, series: Series) -> Tallies:
+        rng = self.experiment.propagator.job.rng
+        # The paper's circuits for long lags leave the grid. Any pair with that lag serves.
+        overshoot = np.maximum(series.kets - (len(self.states) - 1), 0)
+        series = replace(series, bras=series.bras - overshoot, kets=series.kets - overshoot)
+        if not series.setting.is_block_encoded:
+            return draw_from_states(series, self.states, rng)
+        images = [self.states] + [CompiledSum(o).apply(self.states) for o in operators_of(series)]
+        means = [(self.states.conj() @ image.T)[series.bras, series.kets] for image in images]
+        return draw_from_means(series, np.column_stack(means), rng)
+
+    def _draw_noisy(self, all_series: Sequence[Series]) -> list[Tallies]:
+        """Series in the same places share one simulation, which is where the time goes."""
+        by_places: dict[int, list[Series]] = {}
+        for series in all_series:
+            by_places.setdefault(id(series.bras), []).append(series)
+        means = {}
+        for family in by_places.values():
+            operators = [operators_of(series) for series in family]
+            values = self._noisy_values(family[0], [o for own in operators for o in own])
+            ends = np.cumsum([len(own) for own in operators])
+            for series, own in zip(family, np.split(values[:, 1:], ends, axis=1), strict=False):
+                means[series] = np.hstack([values[:, :1], own])
+        rng = self.experiment.propagator.job.rng
+        return [draw_from_means(series, means[series], rng) for series in all_series]
+
+    def _noisy_values(self, series: Series, operators: list[PauliSum]) -> ComplexArray:
+        circuits, layout = self.experiment.interferometer, self.experiment.protocol.layout
+        assert isinstance(circuits, NoisyInterferometer)
+        operators = [PauliSum(series.setting.n_qubits, (), (), 1.0), *operators]
+        return circuits.pair_values(series.bras, series.kets, layout, operators)
+
+
+def cost_warnings(cost: Resources) -> list[str]:
+    """Say so before a run that is likely to be larger than its user thinks."""
+    if cost.circuits <= _MANY_CIRCUITS and cost.circuits * cost.two_qubit_gates <= _MANY_GATES:
+        return []
+    return [
+        f"This run takes {cost.circuits:,} circuits with up to {cost.two_qubit_gates:,} two-qubit "
+        "gates each. Circuits grow with the square of the number of times: use a smaller grid or "
+        "shots=Budget(total), and see the cost first with plan()."
+    ]

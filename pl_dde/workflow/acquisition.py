@@ -1,0 +1,49 @@
+"""Get the correlators, by simulation or by Hadamard tests."""
+
+from dataclasses import replace
+from typing import Any
+
+from pl_dde.core.dataset import Dataset
+from pl_dde.estimators.base import Needs
+from pl_dde.evolution.base import Propagator, start
+from pl_dde.measurement.budget import Budget
+from pl_dde.measurement.experiment import Experiment
+from pl_dde.measurement.protocol import HadamardTest
+from pl_dde.measurement.shots import measure_with
+from pl_dde.measurement.sources import Source
+from pl_dde.problem.problem import Problem
+from pl_dde.workflow.jobs import open_job
+from pl_dde.workflow.recipe import Recipe
+from pl_dde.workflow.windows import converged_correlators, measuring_grid
+
+
+def acquire(problem: Problem, recipe: Recipe, needs: Needs, **circumstances: Any) -> Dataset:
+    """Follow the recipe. The `circumstances` are those of `open_job`."""
+    settings = dict(vars(recipe))
+    if isinstance(recipe.shots, Budget):
+        settings["target"] = needs.target
+    with open_job(problem, settings, **recipe.shot_fields, **circumstances) as job:
+        if job.runner is not None:
+            job.runner.require(problem.n_qubits + 1)
+        propagator = start(recipe.evolution, problem, job)
+        if job.runner or recipe.has_shots or recipe.protocol or propagator.has_gate_noise:
+            data = _by_hadamard_tests(propagator, recipe, needs)
+        elif recipe.grid is None:
+            data = converged_correlators(propagator, needs)
+        else:
+            data = propagator.correlators(recipe.grid)
+        record = {**recipe.description, "device": job.runner and job.runner.description}
+        if job.runner or recipe.has_shots:
+            record["seed"] = job.journal.entropy
+    return replace(data, method={**record, **data.method})
+
+
+def _by_hadamard_tests(propagator: Propagator, recipe: Recipe, needs: Needs) -> Dataset:
+    grid = recipe.grid or measuring_grid(propagator, needs)
+    source = Source(Experiment(propagator, grid, recipe.protocol or HadamardTest()))
+    data = measure_with(recipe.shots, source, needs.target)
+    return replace(
+        data,
+        resources=data.resources + source.resources,
+        warnings=data.warnings + source.warnings,
+    )

@@ -1,0 +1,52 @@
+"""See a run's cost and circuits before anything runs."""
+
+from dataclasses import replace
+from typing import Any
+
+from pl_dde.core.grid import TimeGrid
+from pl_dde.estimators.base import Needs
+from pl_dde.evolution.base import Evolution, start
+from pl_dde.measurement.experiment import Experiment
+from pl_dde.measurement.plan import Plan
+from pl_dde.measurement.protocol import HadamardTest
+from pl_dde.measurement.shots import ShotPolicy
+from pl_dde.problem.problem import Problem
+from pl_dde.workflow.jobs import Seed, open_job
+from pl_dde.workflow.recipe import Recipe
+from pl_dde.workflow.windows import measuring_grid
+
+
+def plan(
+    hamiltonian: Any,
+    state: Any,
+    observables: Any = None,
+    *,
+    evolution: Evolution | None = None,
+    grid: TimeGrid | None = None,
+    wires: Any = None,
+    shots: int | ShotPolicy | None = None,
+    protocol: HadamardTest | None = None,
+    seed: Seed = None,
+) -> Plan:
+    """Work out the circuits that `measure` would run on a device, and run none.
+
+    The arguments are those of `distill`. The seed matters for ``observable="sampled"`` alone.
+
+    Example:
+        >>> H, grid = qp.X(0) + qp.Z(0), dde.TimeGrid(2, 0.5)
+        >>> plan = dde.plan(H, "1", qp.Z(0), evolution=dde.Trotter(8), grid=grid)
+        >>> plan.resources.circuits
+        81
+        >>> results = qp.execute(list(plan.tapes()), qp.device("default.qubit"))
+        >>> round(dde.estimate(plan.assemble(results)).value, 2)
+        -0.71
+    """
+    problem = Problem.parse(hamiltonian, state, observables, wires)
+    recipe = Recipe.parse(evolution, grid, shots, protocol, needs_gates=True)
+    with open_job(problem, {}, device=None, seed=seed, progress=False, **recipe.shot_fields) as job:
+        propagator = start(recipe.evolution, problem, replace(job, may_simulate=False))
+    grid = recipe.grid or measuring_grid(propagator, Needs())
+    experiment = Experiment(propagator, grid, recipe.protocol or HadamardTest())
+    if experiment.interferometer is None:
+        raise ValueError(f"{recipe.evolution} has no circuits to plan. Use evolution=Trotter().")
+    return Plan(experiment, recipe.shots, recipe.description)
