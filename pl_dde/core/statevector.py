@@ -61,7 +61,7 @@ class CompiledSum:
 def sign_table(bits: int) -> RealArray:
     """``(-1)**popcount(row & column)`` for all numbers of that many bits."""
     indices = np.arange(2**bits)
-    return parity_signs(indices[:, None] & indices)
+    return parity_signs(np.bitwise_and.outer(indices, indices))
 
 
 def parity_signs(numbers: IntArray) -> RealArray:

@@ -12,7 +12,7 @@ from pl_dde.core.trajectory import Trajectory
 from pl_dde.evolution.base import Evolution, Job, Propagator
 from pl_dde.evolution.spectral.basis import Basis
 from pl_dde.evolution.spectral.window import observable_matrices, stationary_matrix
-from pl_dde.evolution.spectral_band import (
+from pl_dde.evolution.spectral.band import (
     band_of,
     require_trajectory,
     require_vectors,

@@ -14,8 +14,8 @@ import numpy as np
 
 from pl_dde.core.arrays import ComplexArray, IntArray, RealArray
 from pl_dde.core.pauli import PauliSum
-from pl_dde.evolution.product_formula import formula_step
-from pl_dde.evolution.stepping import Walk
+from pl_dde.evolution.trotter.formula import formula_step
+from pl_dde.evolution.trotter.stepping import Walk
 
 # K by order, fitted to the effective Hamiltonians of spin chains, molecules and random sums.
 _PREFACTORS = {1: 0.45, 2: 0.1, 4: 0.002}

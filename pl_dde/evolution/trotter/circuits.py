@@ -10,8 +10,8 @@ from pl_dde.circuits.synthesis import branching_gates, without_cancelling_pairs
 from pl_dde.core.arrays import ComplexArray, IntArray
 from pl_dde.core.grid import TimeGrid
 from pl_dde.core.pauli import PauliSum, Rotation
-from pl_dde.evolution.noisy_trotter import NoisySimulation
-from pl_dde.evolution.schedule import Move, Schedule, noisy_qubits, pair_schedule
+from pl_dde.evolution.trotter.noisy import NoisySimulation
+from pl_dde.evolution.trotter.schedule import Move, Schedule, noisy_qubits, pair_schedule
 from pl_dde.problem.problem import Problem
 
 

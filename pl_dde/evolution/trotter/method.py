@@ -15,10 +15,10 @@ from pl_dde.core.pauli import Rotation
 from pl_dde.core.progress import progress_bar
 from pl_dde.core.trajectory import Trajectory
 from pl_dde.evolution.base import Evolution, Job, Propagator
-from pl_dde.evolution.product_formula import ORDERS, formula_step, inverse
-from pl_dde.evolution.spectral_band import require_trajectory, require_vectors, simulated_band
-from pl_dde.evolution.stepping import SteppedCorrelators, Walk
-from pl_dde.evolution.trotter_error import FormulaError
+from pl_dde.evolution.trotter.formula import ORDERS, formula_step, inverse
+from pl_dde.evolution.spectral.band import require_trajectory, require_vectors, simulated_band
+from pl_dde.evolution.trotter.stepping import SteppedCorrelators, Walk
+from pl_dde.evolution.trotter.error import FormulaError
 from pl_dde.problem.problem import Problem
 from pl_dde.problem.states import digest
 
@@ -110,7 +110,7 @@ class _TrotterPropagator(Propagator):
         return Trajectory(times, partial(np.asarray, states))
 
     def interferometer(self, grid: TimeGrid) -> Interferometer:
-        from pl_dde.evolution.trotter_circuits import TrotterInterferometer
+        from pl_dde.evolution.trotter.circuits import TrotterInterferometer
 
         step, steps = self._step(grid.dt), self._steps(grid.dt)
         return TrotterInterferometer(self.problem, grid, step, steps, self._formula.noise)

@@ -18,7 +18,7 @@ from pl_dde.core.jit import kernel
 from pl_dde.core.memory import require_memory
 from pl_dde.core.pauli import PauliSum, PauliWord, Rotation, index_masks
 from pl_dde.core.threads import in_threads
-from pl_dde.evolution.schedule import Move, Schedule, noisy_qubits
+from pl_dde.evolution.trotter.schedule import Move, Schedule, noisy_qubits
 from pl_dde.problem.states import State
 
 _REMEDY = "Use fewer qubits or times, or run the noisy circuits on a device."
