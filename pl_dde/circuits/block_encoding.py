@@ -32,7 +32,10 @@ def controlled_block_encoding(operator: PauliSum) -> list[Gate]:
         amplitudes = np.sqrt(when_chosen([abs(c) for c in operator.coefficients])[size:])
         steps = [qp.StatePrep(amplitudes, register, normalize=True)] if register else []
         # A word is i^y X^x Z^z, and a half turn about X or Z is that Pauli times -i.
-        for axis, masks in (("Z", [w.z for w in operator.words]), ("X", [w.x for w in operator.words])):
+        for axis, masks in (
+            ("Z", [w.z for w in operator.words]),
+            ("X", [w.x for w in operator.words]),
+        ):
             for qubit in range(n_qubits):
                 if any(turns := [math.pi * (mask >> qubit & 1) for mask in masks]):
                     steps.append(qp.SelectPauliRot(when_chosen(turns), controls, qubit, axis))

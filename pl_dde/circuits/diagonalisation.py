@@ -47,7 +47,9 @@ def apply_cliffords(gates: Sequence[Gate], states: ComplexArray) -> ComplexArray
     """Apply the gates of `diagonalise` to state vectors given as rows."""
     index = np.arange(states.shape[1])
     for gate in gates:
-        first, last = (states.shape[1] >> (qubit + 1) for qubit in (gate.qubits[0], gate.qubits[-1]))
+        first, last = (
+            states.shape[1] >> (qubit + 1) for qubit in (gate.qubits[0], gate.qubits[-1])
+        )
         is_set = (index & first) > 0
         if gate.name == "CNOT":
             states = states[:, index ^ (is_set * last)]

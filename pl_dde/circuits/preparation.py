@@ -72,7 +72,9 @@ def _sparse_preparation(amplitudes: Mapping[str, complex]) -> list[Any]:
             values = bits[-1, controls].tolist()
             backwards += [qp.ctrl(g, controls, values) if controls else g for g in reversed(split)]
             mean_phase = (cmath.phase(weights[zero]) + cmath.phase(weights[one])) / 2
-            weights[partner] = cmath.rect(math.hypot(abs(weights[zero]), abs(weights[one])), mean_phase)
+            weights[partner] = cmath.rect(
+                math.hypot(abs(weights[zero]), abs(weights[one])), mean_phase
+            )
             bits[partner, pivot] = False
             bits, weights = bits[:-1], weights[:-1]
         return [qp.X(qubit) for qubit in np.flatnonzero(bits[0]).tolist()] + backwards[::-1]

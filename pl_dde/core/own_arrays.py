@@ -26,7 +26,10 @@ def dataset_from_arrays(grid: TimeGrid, A: ArrayLike, B: ArrayLike, shots: int |
         )
     single = a_entries.ndim == 2
     matrices, scatters, radii, warnings = [], [], [], []
-    for name, entries in [("B", b_entries), *(("A", a) for a in a_entries[None if single else ...])]:
+    for name, entries in [
+        ("B", b_entries),
+        *(("A", a) for a in a_entries[None if single else ...]),
+    ]:
         radius = max(float(abs(row).max()) for row in entries)
         asymmetry = _make_hermitian(entries)
         both_halves_measured = asymmetry > _SINGLE_PRECISION * radius

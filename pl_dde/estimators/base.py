@@ -67,10 +67,14 @@ def require_every_entry(estimator: Estimator) -> None:
 def apply_estimator(
     estimator: Estimator, data: Dataset, rng: np.random.Generator, progress: bool | None = False
 ) -> Result:
-    """Run an estimator, and put its findings in the form that users see."""
+    """Run an estimator on data that it can read."""
     if data.support is not None:
         require_every_entry(estimator)
-    found = estimator._estimate(data, rng, progress)
+    return as_result(estimator._estimate(data, rng, progress), data, repr(estimator))
+
+
+def as_result(found: Estimate, data: Dataset, estimator: str) -> Result:
+    """Put an estimator's findings in the form that users see."""
     value, stderr, systematic = (
         float(numbers[0]) if data.single else numbers
         for numbers in (found.value, found.stderr, found.systematic)
@@ -85,6 +89,6 @@ def apply_estimator(
         tuple(observable.name for observable in data.observables),
         tuple(dict.fromkeys(data.warnings + found.warnings)),
         data.resources,
-        {**data.method, "estimator": repr(estimator)},
+        {**data.method, "estimator": estimator},
         wrap(data),
     )

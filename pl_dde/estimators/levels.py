@@ -47,7 +47,9 @@ class Levels:
     def populated(self) -> Array:
         """A mask of the levels that are no artefact. The heaviest always counts."""
         credible = (self.widths * self.duration < 1) | (self.overlaps > 1e-3)
-        return np.asarray((self.overlaps > self.floor) & credible | (self.overlaps == max(self.overlaps)))
+        return np.asarray(
+            (self.overlaps > self.floor) & credible | (self.overlaps == max(self.overlaps))
+        )
 
 
 def one_step_on(filters: Array) -> Array:

@@ -54,7 +54,9 @@ class MonteCarlo(Estimator):
     def _estimate(self, data: Dataset, rng: np.random.Generator, progress: bool | None) -> Estimate:
         overlaps, *tables = _tables(data)
         # The least-squares fit of A by cB under the weights is the estimate from two copies.
-        fits, exact = zip(*(purify(data, i, [2, self.copies]) for i in range(len(tables))), strict=True)
+        fits, exact = zip(
+            *(purify(data, i, [2, self.copies]) for i in range(len(tables))), strict=True
+        )
         shifts = np.array([fit.value if self.shift else 0.0 for fit in fits])
         sampler = ChainSampler(overlaps, data.grid.weights, self.copies)
         with progress_bar(progress, "Monte Carlo", 2 * self.samples, "sample") as bar:

@@ -53,8 +53,10 @@ def _read(data: Dataset, index: int, level: int, bank: FilterBank) -> Reading:
     return Reading(bank, value, stderr / abs(norm), deviation)
 
 
-def _strongest_hidden_level(data: Dataset, index: int, level: int, reading: Reading) -> float | None:
-    """The phase per step of the clearest oscillation in the deviation, if chance cannot explain it."""
+def _strongest_hidden_level(
+    data: Dataset, index: int, level: int, reading: Reading
+) -> float | None:
+    """The phase per step of the deviation's clearest oscillation, unless it may be chance."""
     bank = reading.bank
     if bank.freedom < 1:
         return None

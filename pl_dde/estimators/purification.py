@@ -114,7 +114,9 @@ def _window_warnings(data: Dataset, reference: Estimate, mean: RealArray) -> lis
         (limit,) = purify(data, index, [math.inf])
         left = abs(limit.value - reference.value[index])
         noise = reference.stderr[index] + standard_error(data.noise, limit.sensitivity, index)
-        threshold = max(_WINDOW_LIMIT * observable.radius, 3 * noise, abs(mean[index] - limit.value))
+        threshold = max(
+            _WINDOW_LIMIT * observable.radius, 3 * noise, abs(mean[index] - limit.value)
+        )
         if left > threshold:
             return [
                 f"The window is too short for this estimator: even infinitely many copies leave "

@@ -8,9 +8,9 @@ from pl_dde.core.dataset import Dataset
 from pl_dde.core.result import Level
 from pl_dde.estimators.base import Estimate, Estimator, Needs, Target
 from pl_dde.estimators.energies import level_energies, target_energy
-from pl_dde.estimators.noisy_value import noisy_value
 from pl_dde.estimators.impurity import impurity, impurity_warnings, observable_bias
 from pl_dde.estimators.levels import filtered_mean, find_levels
+from pl_dde.estimators.noisy_value import noisy_value
 from pl_dde.estimators.targets import checked_target, choice_warnings, choose_level
 
 
@@ -71,7 +71,9 @@ def _expectation(data: Dataset, index: int, level: int) -> tuple[float, float, f
 def _spectrum(data: Dataset, target: int) -> tuple[Level, tuple[Level, ...]]:
     levels, energies = find_levels(data), level_energies(data)
     found = {
-        index: Level(float(energies[index]), float(levels.overlaps[index]), float(levels.widths[index]))
+        index: Level(
+            float(energies[index]), float(levels.overlaps[index]), float(levels.widths[index])
+        )
         for index in np.flatnonzero(levels.populated).tolist()
     }
     found[target] = replace(found[target], energy=target_energy(data, target))

@@ -42,7 +42,9 @@ def standard_error(noise: ShotNoise | None, sensitivity: Sensitivity, observable
         variance += np.sum(slopes**2 * part.variance)
         if part.covariance is not None:
             spread = noise.b.by_lag and not part.by_lag
-            in_place = np.stack([scipy.linalg.toeplitz(s) for s in b_slopes]) if spread else b_slopes
+            in_place = (
+                np.stack([scipy.linalg.toeplitz(s) for s in b_slopes]) if spread else b_slopes
+            )
             variance += 2 * np.sum(slopes * in_place * part.covariance)
     return float(np.sqrt(max(variance, 0.0)))
 

@@ -24,7 +24,9 @@ def spread_times(levels: Levels, level: int, count: int) -> IntArray:
     narrower one keeps distant levels out and circuits shallow.
     """
     size = len(levels.taper)
-    candidates = [_warped(size, count, span) for span in np.geomspace(min(size, SPAN * count), size, 6)]
+    candidates = [
+        _warped(size, count, span) for span in np.geomspace(min(size, SPAN * count), size, 6)
+    ]
     costs = [abs(FilterBank(levels, times).filters[:, level]).sum() ** 2 for times in candidates]
     return next(t for t, cost in zip(candidates, costs, strict=True) if cost <= 1.15 * min(costs))
 
@@ -63,7 +65,11 @@ def _scatter(experiment: Experiment, series: Series) -> float:
     problem, variance = experiment.problem, 0.0
     amplitudes = problem.state.amplitudes()
     for index, piece in series.setting.pieces.items():
-        own = piece.one_norm**2 if series.setting.is_block_encoded else sum(c**2 for c in piece.coefficients)
+        own = (
+            piece.one_norm**2
+            if series.setting.is_block_encoded
+            else sum(c**2 for c in piece.coefficients)
+        )
         if amplitudes is not None and len(amplitudes) <= 64 and series.feeds_b:
             # Only the spread about the mean counts. Evolution adds some to that of the first state.
             own = mean_and_spread(piece, amplitudes)[1] ** 2 + 0.1 * own

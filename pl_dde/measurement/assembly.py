@@ -31,7 +31,9 @@ def assemble(
             numbers = _by_entry(numbers) * np.outer(inside, inside)
         matrices.append(_matrix(numbers, phases))
         noises.append(noise)
-    data = experiment.propagator.dataset(experiment.grid, tuple(matrices), _matrix(b_numbers, phases))
+    data = experiment.propagator.dataset(
+        experiment.grid, tuple(matrices), _matrix(b_numbers, phases)
+    )
     has_shots = any(tallies.shots.any() for _, tallies in measured)
     noise = ShotNoise(b_scatter, tuple(noises), phases) if has_shots else None
     return replace(data, noise=noise, support=support)
@@ -83,7 +85,9 @@ def _observable(
     for series, tallies in own:
         column = 1 + list(series.setting.pieces).index(index)
         centre = _centre(series, tallies, column)
-        sums[series.by_lag] = sums.get(series.by_lag, 0) + _piece(series, tallies, column, centre, size)
+        sums[series.by_lag] = sums.get(series.by_lag, 0) + _piece(
+            series, tallies, column, centre, size
+        )
         offset += centre
     numbers, parts = offset * b_numbers, []
     for by_lag, (values, shots, variance, shared) in sums.items():
@@ -112,7 +116,9 @@ def _piece(series: Series, tallies: Tallies, column: int, centre: float, size: i
     ledger = _Ledger(series, tallies, size, series.by_lag)
     shots, means, variances, covariances = tallies
     mean = means[:, column] - centre * means[:, 0]
-    scatter = variances[:, column] - 2 * centre * covariances[:, column] + centre**2 * variances[:, 0]
+    scatter = (
+        variances[:, column] - 2 * centre * covariances[:, column] + centre**2 * variances[:, 0]
+    )
     variance = _shot_variance(np.maximum(scatter, 0), mean, shots) * series.weights**2
     shared = (covariances[:, column] - centre * variances[:, 0]) * series.weights * series.feeds_b
     return np.stack(

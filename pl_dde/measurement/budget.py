@@ -56,7 +56,7 @@ class Budget(ShotPolicy):
         experiment = source.experiment
         for_b, count = self._first_stage(experiment)
         # An ancilla that only A's circuits lack must be missed before any shot is spent.
-        source.check(self._series(experiment))
+        source.check(experiment.resources(self._series(experiment)))
         measured: list[Measured] = [(for_b, *source.measure([for_b], "Measuring B"))]
         overlaps = assemble(experiment, measured)
         level = choose_level(overlaps, target)

@@ -25,7 +25,9 @@ def split_commuting(observable: PauliSum, hamiltonian: PauliSum) -> tuple[PauliS
             n_qubits, (t for t in rest.terms() if not all(map(t[0].commutes, hamiltonian.words)))
         )
     changing = set(rest.words)
-    return PauliSum.from_terms(n_qubits, (t for t in observable.terms() if t[0] not in changing)), rest
+    return PauliSum.from_terms(
+        n_qubits, (t for t in observable.terms() if t[0] not in changing)
+    ), rest
 
 
 def _multiple_of(hamiltonian: PauliSum, observable: PauliSum) -> float:

@@ -27,12 +27,19 @@ def draw_from_states(
     rotated = rotated[:, order]
     populations = np.add.reduceat(abs(rotated) ** 2, starts, axis=1)
     values = np.vstack([outcomes, -outcomes])
-    factors = np.where(series.parts == IMAGINARY, -1j, 1) * (1 if coherences is None else coherences)
+    factors = np.where(series.parts == IMAGINARY, -1j, 1) * (
+        1 if coherences is None else coherences
+    )
     chunks = []
-    for chunk in np.array_split(np.arange(len(series)), 1 + len(series) * len(order) // _NUMBERS_PER_CHUNK):
+    for chunk in np.array_split(
+        np.arange(len(series)), 1 + len(series) * len(order) // _NUMBERS_PER_CHUNK
+    ):
         bras, kets = series.bras[chunk], series.kets[chunk]
         cross = np.add.reduceat(rotated[bras].conj() * rotated[kets], starts, axis=1)
-        both, fringe = populations[bras] + populations[kets], 2 * (cross * factors[chunk, None]).real
+        both, fringe = (
+            populations[bras] + populations[kets],
+            2 * (cross * factors[chunk, None]).real,
+        )
         chances = np.hstack([both + fringe, both - fringe])
         chunks.append(_tallies(chances, values, series.shots[chunk], rng))
     return Tallies(*map(np.concatenate, zip(*chunks, strict=True)))
@@ -91,7 +98,11 @@ def _outcome_classes(
         columns.append(sum(c * sign for c, sign in zip(piece.coefficients, signs, strict=True)))
     outcomes, classes = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
     order = np.argsort(classes.ravel(), kind="stable")
-    return occupied[order], np.searchsorted(classes.ravel()[order], np.arange(len(outcomes))), outcomes
+    return (
+        occupied[order],
+        np.searchsorted(classes.ravel()[order], np.arange(len(outcomes))),
+        outcomes,
+    )
 
 
 def _tallies(

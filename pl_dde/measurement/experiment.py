@@ -74,7 +74,9 @@ class Experiment:
 
     def b_series(self, shots: int | None) -> Series:
         """Circuits that measure B and nothing else."""
-        places = self._lag_places() if self.b_by_lag else self._entry_places(np.arange(len(self.grid)))
+        places = (
+            self._lag_places() if self.b_by_lag else self._entry_places(np.arange(len(self.grid)))
+        )
         setting, ones = Setting(self.problem.n_qubits, {}), np.ones_like(places[0])
         series = Series(setting, *places, ones * (shots or 0), 1.0 * ones, self.b_by_lag, True)
         return series.where((places[0] != places[1]) | (self.protocol.layout == "baseline"))
@@ -120,13 +122,17 @@ class Experiment:
 
     def _entry_places(self, support: IntArray) -> Places:
         wanted = np.ones((len(support),) * 2, dtype=bool)
-        rows, columns = np.nonzero(wanted if self.protocol.layout == "baseline" else np.triu(wanted))
+        rows, columns = np.nonzero(
+            wanted if self.protocol.layout == "baseline" else np.triu(wanted)
+        )
         return self._with_parts(support[rows], support[columns])
 
     def _lag_places(self) -> Places:
         lags, origin = np.arange(len(self.grid)), len(self.grid) // 2
         # The paper evolves from 0 to the lag. From minus to plus half of it is half as deep.
-        bras = origin - lags // 2 if self.protocol.layout == "compact" else np.full_like(lags, origin)
+        bras = (
+            origin - lags // 2 if self.protocol.layout == "compact" else np.full_like(lags, origin)
+        )
         return self._with_parts(bras, bras + lags)
 
     def _with_parts(self, bras: IntArray, kets: IntArray) -> Places:

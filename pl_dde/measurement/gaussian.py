@@ -58,7 +58,9 @@ class GaussianShots(ShotPolicy):
 
         b, b_scatter = noisy(exact.b, 1.0)
         a, scatters = zip(*map(noisy, exact.a, (o.radius for o in exact.observables)), strict=True)
-        noise = ShotNoise(b_scatter, tuple(ObservableNoise(0.0, (s,)) for s in scatters), np.zeros(size))
+        noise = ShotNoise(
+            b_scatter, tuple(ObservableNoise(0.0, (s,)) for s in scatters), np.zeros(size)
+        )
         circuits = size**2 * (1 + len(a))
         cost = Resources(circuits, circuits * self.shots, propagator.problem.n_qubits + 1)
         return replace(exact, a=a, b=b, h=None, noise=noise, resources=cost)

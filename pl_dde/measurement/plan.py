@@ -8,12 +8,12 @@ from typing import Any
 from pl_dde.circuits.circuit import Tally
 from pl_dde.circuits.tapes import apparent_shots, to_tally, to_tape
 from pl_dde.core.correlators import Correlators, wrap
+from pl_dde.core.grid import TimeGrid
 from pl_dde.core.resources import Resources
 from pl_dde.measurement.assembly import assemble
 from pl_dde.measurement.experiment import Experiment
 from pl_dde.measurement.series import collect
 from pl_dde.measurement.shots import FixedShots, ShotPolicy, planned_series
-from pl_dde.core.grid import TimeGrid
 
 # Exact means can be simple fractions, such as 1/2, but hardly with a larger denominator.
 _SURELY_SAMPLED = 16
@@ -22,7 +22,9 @@ _SURELY_SAMPLED = 16
 class Plan:
     """What `plan` returns: the cost of a run, its tapes, and a way back from their results."""
 
-    def __init__(self, experiment: Experiment, policy: ShotPolicy, method: Mapping[str, Any]) -> None:
+    def __init__(
+        self, experiment: Experiment, policy: ShotPolicy, method: Mapping[str, Any]
+    ) -> None:
         self._experiment, self._policy, self._method = experiment, policy, method
         self._series = planned_series(policy, experiment)
         self._resources = experiment.resources(self._series)

@@ -39,8 +39,12 @@ class Setting:
 
     @cached_property
     def test_readouts(self) -> tuple[PauliSum, ...]:
-        """For a Hadamard test: the ancilla, then the ancilla times each piece."""
-        ancilla, width = 1 << self.n_qubits, self.n_qubits + 1 + self.extra_qubits
+        """The `readouts` of a Hadamard test."""
+        return self.readouts(self.n_qubits, self.n_qubits + 1 + self.extra_qubits)
+
+    def readouts(self, ancilla_qubit: int, width: int) -> tuple[PauliSum, ...]:
+        """The ancilla, then the ancilla times each piece."""
+        ancilla = 1 << ancilla_qubit
         pieces = (PauliSum(self.n_qubits, (), (), 1.0), *self.diagonal_pieces)
         return tuple(
             PauliSum.from_terms(

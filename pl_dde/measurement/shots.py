@@ -35,7 +35,9 @@ class FixedShots(ShotPolicy):
 
     def _measure(self, source: Source, target: Target) -> Dataset:
         all_series = self._series(source.experiment)
-        return assemble(source.experiment, list(zip(all_series, source.measure(all_series), strict=True)))
+        return assemble(
+            source.experiment, list(zip(all_series, source.measure(all_series), strict=True))
+        )
 
     def _series(self, experiment: Experiment) -> list[Series]:
         return experiment.all_series(self.shots, experiment.propagator.job.rng)

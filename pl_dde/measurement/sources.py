@@ -1,13 +1,15 @@
 """Where the results of circuits come from: a device, or the built-in simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from pl_dde.circuits.circuit import Circuit, Tally
 from pl_dde.circuits.interferometer import NoisyInterferometer
 from pl_dde.core.arrays import ComplexArray
+from pl_dde.core.dataset import Dataset
 from pl_dde.core.errors import warn
 from pl_dde.core.pauli import PauliSum
 from pl_dde.core.resources import Resources
@@ -25,36 +27,44 @@ class Source:
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
+        self._runner = experiment.propagator.job.runner
         self._drawn = Resources()
 
     @property
-    def resources(self) -> Resources:
-        runner = self.experiment.propagator.job.runner
-        return self._drawn if runner is None else runner.resources
+    def has_device(self) -> bool:
+        return self._runner is not None
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        runner = self.experiment.propagator.job.runner
-        return () if runner is None else tuple(runner.warnings)
+    def completed(self, data: Dataset) -> Dataset:
+        """The data with the cost of all that was measured, and any doubts about the device."""
+        if self._runner is None:
+            return replace(data, resources=data.resources + self._drawn)
+        doubts = (*data.warnings, *self._runner.warnings)
+        return replace(data, resources=self._runner.resources, warnings=doubts)
 
-    def check(self, all_series: Sequence[Series]) -> None:
-        """Refuse a device that has too few wires for these circuits."""
-        runner = self.experiment.propagator.job.runner
-        if runner is not None:
-            runner.require(self.experiment.resources(all_series).qubits)
+    def check(self, cost: Resources) -> None:
+        """Refuse a device that has too few wires."""
+        if self._runner is not None:
+            self._runner.require(cost.qubits)
+
+    def charge(self, cost: Resources) -> None:
+        """Count circuits whose shots were drawn without a device."""
+        self._drawn += cost
+
+    def run(self, circuits: Iterable[Circuit], cost: Resources, label: str) -> Iterator[Tally]:
+        """Run circuits on the device, after saying so if they are very many."""
+        assert self._runner is not None
+        self.check(cost)
+        warn(cost_warnings(cost))
+        return self._runner.run(circuits, total=cost.circuits, label=label)
 
     def measure(self, all_series: Sequence[Series], label: str = "Hadamard tests") -> list[Tallies]:
         """Run or simulate the circuits."""
         experiment = self.experiment
-        runner = experiment.propagator.job.runner
-        if runner is not None:
+        if self.has_device:
             cost = experiment.resources(all_series)
-            runner.require(cost.qubits)
-            warn(cost_warnings(cost))
-            tallies = runner.run(experiment.circuits(all_series), total=cost.circuits, label=label)
-            return collect(all_series, tallies)
+            return collect(all_series, self.run(experiment.circuits(all_series), cost, label))
         if any(series.shots.any() for series in all_series):
-            self._drawn += experiment.resources(all_series)
+            self.charge(experiment.resources(all_series))
         if experiment.propagator.has_gate_noise:
             return self._draw_noisy(all_series)
         return [self._draw(series) for series in all_series]

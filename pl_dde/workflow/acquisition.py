@@ -5,7 +5,7 @@ from typing import Any
 
 from pl_dde.core.dataset import Dataset
 from pl_dde.estimators.base import Needs
-from pl_dde.evolution.base import Propagator, start
+from pl_dde.evolution.base import Job, Propagator, start
 from pl_dde.measurement.budget import Budget
 from pl_dde.measurement.experiment import Experiment
 from pl_dde.measurement.protocol import HadamardTest
@@ -32,18 +32,18 @@ def acquire(problem: Problem, recipe: Recipe, needs: Needs, **circumstances: Any
             data = converged_correlators(propagator, needs)
         else:
             data = propagator.correlators(recipe.grid)
-        record = {**recipe.description, "device": job.runner and job.runner.description}
-        if job.runner or recipe.has_shots:
-            record["seed"] = job.journal.entropy
+        return with_record(data, recipe, job)
+
+
+def with_record(data: Dataset, recipe: Recipe, job: Job) -> Dataset:
+    """Note in the data how it was made."""
+    record = {**recipe.description, "device": job.runner and job.runner.description}
+    if job.runner or recipe.has_shots:
+        record["seed"] = job.journal.entropy
     return replace(data, method={**record, **data.method})
 
 
 def _by_hadamard_tests(propagator: Propagator, recipe: Recipe, needs: Needs) -> Dataset:
     grid = recipe.grid or measuring_grid(propagator, needs)
     source = Source(Experiment(propagator, grid, recipe.protocol or HadamardTest()))
-    data = measure_with(recipe.shots, source, needs.target)
-    return replace(
-        data,
-        resources=data.resources + source.resources,
-        warnings=data.warnings + source.warnings,
-    )
+    return source.completed(measure_with(recipe.shots, source, needs.target))

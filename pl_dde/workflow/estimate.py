@@ -32,7 +32,9 @@ def estimate(
         -0.707107
     """
     instance_of("data", data, Correlators, "measure(...) or result.data")
-    result = apply_estimator(chosen_estimator(estimator), unwrap(data), sampling_rng(seed), progress)
+    result = apply_estimator(
+        chosen_estimator(estimator), unwrap(data), sampling_rng(seed), progress
+    )
     warn(result.warnings)
     return result
 

@@ -34,7 +34,9 @@ class Recipe:
             instance_of("grid", grid, TimeGrid, "TimeGrid(20, 0.5)")
         if protocol is not None:
             instance_of("protocol", protocol, HadamardTest, "HadamardTest(layout='optimized')")
-        return cls(chosen_evolution(evolution, needs_gates=needs_gates), grid, shot_policy(shots), protocol)
+        return cls(
+            chosen_evolution(evolution, needs_gates=needs_gates), grid, shot_policy(shots), protocol
+        )
 
     @property
     def has_shots(self) -> bool:

@@ -31,7 +31,9 @@ def converged_correlators(propagator: Propagator, needs: Needs) -> Dataset:
         level = choose_level(data, needs.target)
         error, at_noise_floor = window_impurity(data, level)
         is_resolved = at_noise_floor or error < propagator.tolerance
-        wants_more = needs.purifies and not _gaussian_parts_levels(data, level, propagator.tolerance)
+        wants_more = needs.purifies and not _gaussian_parts_levels(
+            data, level, propagator.tolerance
+        )
         if is_small and len(grid) < _SMALL_GRID:
             wants_more |= not _spectrum_is_sharp(data, propagator.tolerance)
         if is_resolved and not wants_more:
@@ -57,7 +59,9 @@ def _grid_from_band(band: EnergyBand) -> TimeGrid:
     """A small grid from the band alone: a few periods of the state's spread of energy."""
     width = band.high - band.low
     if not band.spread or band.spread < 1e-9 * width:
-        return _grid(_MEASURED_STEPS[1] if band.spread is None else _MEASURED_STEPS[0], _step(width))
+        return _grid(
+            _MEASURED_STEPS[1] if band.spread is None else _MEASURED_STEPS[0], _step(width)
+        )
     # Bounds from coefficients are loose. At most 1% of the weight lies ten spreads from the mean.
     dt = _step(min(width, 20 * band.spread))
     return _grid(int(np.clip(math.ceil(4 / (band.spread * dt)), *_MEASURED_STEPS)), dt)

@@ -1,0 +1,111 @@
+"""Distil on the device, with real copies of the state."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pl_dde.core.checks import whole_number
+from pl_dde.core.errors import warn
+from pl_dde.core.grid import TimeGrid
+from pl_dde.core.result import Result
+from pl_dde.estimators.base import Needs, as_result
+from pl_dde.estimators.real_copies import ChainMeans, from_real_copies
+from pl_dde.evolution.base import Evolution, start
+from pl_dde.measurement.assembly import assemble
+from pl_dde.measurement.derangement import Derangement
+from pl_dde.measurement.experiment import Experiment
+from pl_dde.measurement.protocol import HadamardTest
+from pl_dde.measurement.sources import Source
+from pl_dde.problem.problem import Problem
+from pl_dde.workflow.acquisition import with_record
+from pl_dde.workflow.jobs import FilePath, Seed, open_job
+from pl_dde.workflow.recipe import Recipe
+from pl_dde.workflow.windows import measuring_grid
+
+
+def multicopy(
+    hamiltonian: Any,
+    state: Any,
+    observable: Any = None,
+    *,
+    copies: int,
+    samples: int = 1000,
+    evolution: Evolution | None = None,
+    grid: TimeGrid | None = None,
+    wires: Any = None,
+    device: Any = None,
+    shots: int | None = None,
+    seed: Seed = None,
+    executor: Any = None,
+    checkpoint: FilePath | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Estimate ``tr[rho^n O] / tr[rho^n]`` with the derangement circuit on n registers.
+
+    Each register is evolved, without control, to its own random time from the grid. One ancilla
+    then controls a cyclic shift of the registers. This takes ``copies * len(wires) + 1`` qubits,
+    where `distill` takes ``len(wires) + 1``. B is measured too, in a few narrow circuits: it gives
+    the spectrum and the systematic error.
+
+    Args:
+        hamiltonian: As for `distill`, like all arguments not listed here.
+        state: The state of each register.
+        observable: One operator or a sequence of them. By default, the Hamiltonian.
+        copies: The number n of registers.
+        samples: How many sets of times are drawn. Each takes one circuit for each group of
+            commuting terms.
+        evolution: The evolution.
+        grid: The times to draw from, by their weights.
+        wires: The order of the wires.
+        device: Needs the spare wires for the further registers and the ancilla.
+        shots: Shots for each circuit.
+        seed: Fixes the times and the shots.
+        executor: Spreads the circuits.
+        checkpoint: Keeps finished work.
+        progress: Whether to show a bar.
+
+    Example:
+        >>> grid = dde.TimeGrid(20, 0.5)
+        >>> result = dde.multicopy(qp.Z(0), {"0": 1, "1": 2}, copies=2, grid=grid, seed=1)
+        >>> round(result.value, 1)
+        -0.9
+    """
+    copies, samples = whole_number("copies", copies), whole_number("samples", samples, minimum=2)
+    shots = None if shots is None else whole_number("shots", shots)
+    problem = Problem.parse(hamiltonian, state, observable, wires)
+    recipe = Recipe.parse(evolution, grid, shots, None, needs_gates=device is not None)
+    with open_job(
+        problem,
+        {**vars(recipe), "copies": copies, "samples": samples},
+        device=device,
+        seed=seed,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+        **recipe.shot_fields,
+    ) as job:
+        if job.runner is not None:
+            job.runner.require(copies * problem.n_qubits + 1)
+        propagator = start(recipe.evolution, problem, job)
+        if propagator.has_gate_noise and device is None:
+            raise ValueError(
+                "multicopy cannot simulate gate noise by itself. Add device='default.mixed'."
+            )
+        grid = recipe.grid or measuring_grid(propagator, Needs())
+        source = Source(Experiment(propagator, grid, HadamardTest()))
+        chains = job.rng.choice(len(grid), (samples, copies), p=grid.weights)
+        test = Derangement(source, chains, shots)
+        means = [
+            ChainMeans(tuple(series.setting.pieces), tallies.means)
+            for series, tallies in zip(test.series, test.measure(), strict=True)
+        ]
+        # B has few circuits, so it can afford a share of the shots that all the samples take.
+        for_b = source.experiment.b_series(shots and shots * max(1, samples // (8 * len(grid))))
+        overlaps = assemble(source.experiment, [(for_b, *source.measure([for_b], "Measuring B"))])
+        overlaps = with_record(source.completed(overlaps), recipe, job)
+    constants = np.array([operator.constant for operator in problem.observables])
+    found = from_real_copies(overlaps, means, constants, copies)
+    result = as_result(found, overlaps, f"multicopy(copies={copies}, samples={samples})")
+    warn(result.warnings)
+    return replace(result, data=None)
