@@ -65,7 +65,9 @@ class AngleMap:
 
     def push(self, slopes: RealArray, change: RealArray) -> RealArray:
         """The Jacobian times a `change` of the parameters."""
-        return np.bincount(self.rows, slopes * change[self.columns], self._shape[0]).astype(float)
+        return np.asarray(
+            np.bincount(self.rows, slopes * change[self.columns], self._shape[0]), float
+        )
 
     def matrix(self, slopes: RealArray) -> Array:
         """The Jacobian, as a sparse matrix."""

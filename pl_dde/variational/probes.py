@@ -141,10 +141,9 @@ class SimulatedProber(Prober):
         sweep, values, cost = self._simulations[probe]
         self.resources += cost
         # A weight of 2 makes each tangent column the state with the word inserted.
-        sweep.run(self._prepared, angles, np.array([2.0]))
-        columns = (sweep.array[:, 0] + 1j * sweep.array[:, 1]).T[: 1 + probe.tests]
-        state, inserted = columns[0], columns[1:][np.argsort(sweep.tangents)]
-        amplitudes = np.hstack([state + inserted, state - inserted]) if probe.tests else columns
+        state = sweep.run(self._prepared, angles, np.array([2.0]))[None]
+        inserted = (sweep.array[:, 0] + 1j * sweep.array[:, 1]).T[np.argsort(sweep.tangents)]
+        amplitudes = np.hstack([state + inserted, state - inserted]) if probe.tests else state
         weights = amplitudes.real**2 + amplitudes.imag**2
         counts = self._rng.multinomial(self._shots, weights / weights.sum(axis=1, keepdims=True))
         return np.asarray(counts @ values / self._shots)

@@ -1,8 +1,8 @@
-"""Carry a state and its tangent states through fused rotations, as columns of one array.
+"""Carry a state through fused rotations, and its tangent states as the columns of one array.
 
 The array has the shape ``(2**n, 2, columns)``, with real and imaginary parts apart, so that the
-innermost loop is plain vector arithmetic. Column 0 is the state. A tangent's column is zero until
-its first rotation, and is not touched before.
+innermost loop is plain vector arithmetic. A tangent's column is zero until its first rotation,
+and is not touched before.
 """
 
 import math
@@ -48,7 +48,7 @@ class Sweep:
         runs: In the order of the circuit.
         n_qubits: The circuit's width.
         entries: The tangents to create. Each gains ``weight * word * state / 2`` at a rotation.
-        carried: The number of columns that the caller fills before the pass.
+        carried: The number of other vectors that go along, in the first columns.
         inverse: Whether to undo the runs.
 
     Attributes:
@@ -62,7 +62,7 @@ class Sweep:
         n_qubits: int,
         entries: Entries,
         *,
-        carried: int = 1,
+        carried: int = 0,
         inverse: bool = False,
     ) -> None:
         if inverse:
@@ -72,12 +72,12 @@ class Sweep:
         self.array = _aligned_zeros((2**n_qubits, 2, _padded(carried + len(self.tangents))))
 
     def run(self, states: ComplexArray, angles: RealArray, weights: RealArray) -> ComplexArray:
-        """Start from the rows of `states`, and return the state that the first becomes."""
+        """Return what the state in row 0 of `states` becomes. The other rows are carried."""
         return _sweep(self.array, states, angles, weights, self._direction, *self._tables)
 
 
 def _padded(width: int) -> int:
-    return width if width == 1 else -(-width // _LANES) * _LANES
+    return -(-width // _LANES) * _LANES
 
 
 def _aligned_zeros(shape: tuple[int, ...]) -> RealArray:
@@ -114,7 +114,7 @@ def _tabulate(
         np.array([(*head[:-1], _padded(head[-1])) for head in heads], dtype=np.int64),
         kinds,
         np.array(signs, dtype=np.int64),
-        np.array(inserted, dtype=np.int64).reshape(-1, 3),
+        np.array(inserted, dtype=np.uint64).reshape(-1, 3),
         np.array(paulis, dtype=complex).reshape(-1, 4),
         np.array([rotation.slot for rotation in rotations], dtype=np.int64),
         np.array([rotation.angle for rotation in rotations], dtype=float),
@@ -182,10 +182,11 @@ def _sweep(
     fixed_angles: RealArray,
 ) -> ComplexArray:
     array.fill(0.0)
-    for column in range(len(states)):
+    state = states[0].copy()
+    for column in range(len(states) - 1):
         for index in range(len(array)):
-            array[index, 0, column] = states[column, index].real
-            array[index, 1, column] = states[column, index].imag
+            array[index, 0, column] = states[column + 1, index].real
+            array[index, 1, column] = states[column + 1, index].imag
     halves = np.empty((MAX_RUN, 2))
     matrices = np.empty((2**MAX_RUN, MAX_RUN + 1, 4), dtype=np.complex128)
     for run in range(len(kinds)):
@@ -197,13 +198,10 @@ def _sweep(
             halves[rotation - first, 1] = math.sin(half)
         for kind in range(runs[run + 1, 3] - runs[run, 3]):
             _fuse_matrices(paulis[first:stop], halves, signs[runs[run, 3] + kind], matrices[kind])
-        _mix_pairs(array, flip, runs[run, 4], kinds[run], matrices)
-        for entry in range(runs[run, 2], runs[run + 1, 2]):
-            place, column, weight = entries[entry, 0], entries[entry, 1], entries[entry, 2]
-            _add_tangent(array, flip, column, weights[weight] / 2, kinds[run], matrices, place)
-    state = np.empty(len(array), dtype=np.complex128)
-    for index in range(len(array)):
-        state[index] = complex(array[index, 0, 0], array[index, 1, 0])
+        if runs[run, 4]:
+            _mix_columns(array, flip, runs[run, 4], kinds[run], matrices)
+        own_entries = entries[runs[run, 2] : runs[run + 1, 2]]
+        _advance_state(state, array, flip, kinds[run], matrices, own_entries, weights)
     return state
 
 
@@ -216,7 +214,7 @@ def _pair(number: int, flip: int) -> tuple[np.uint64, np.uint64]:
 
 
 @kernel(fastmath={"contract"})
-def _mix_pairs(array: RealArray, flip: int, width: int, kinds: Array, matrices: Array) -> None:
+def _mix_columns(array: RealArray, flip: int, width: int, kinds: Array, matrices: Array) -> None:
     for number in range(len(kinds)):
         low, high = _pair(number, flip)
         kind = kinds[number]
@@ -232,18 +230,35 @@ def _mix_pairs(array: RealArray, flip: int, width: int, kinds: Array, matrices: 
 
 
 @kernel(fastmath={"contract"})
-def _add_tangent(
-    array: RealArray, flip: int, column: int, weight: float, kinds: Array, words: Array, place: int
+def _advance_state(
+    state: ComplexArray,
+    array: RealArray,
+    flip: int,
+    kinds: Array,
+    matrices: ComplexArray,
+    entries: IntArray,
+    weights: RealArray,
 ) -> None:
-    target, word = np.uint64(column), np.uint64(place)
+    """Apply a run to the state, and add to the tangents of the run's rotations."""
     for number in range(len(kinds)):
         low, high = _pair(number, flip)
         kind = kinds[number]
-        u = complex(array[low, 0, 0], array[low, 1, 0])
-        v = complex(array[high, 0, 0], array[high, 1, 0])
-        upper = words[kind, word, 0] * u + words[kind, word, 1] * v
-        lower = words[kind, word, 2] * u + words[kind, word, 3] * v
-        array[low, 0, target] += weight * upper.real
-        array[low, 1, target] += weight * upper.imag
-        array[high, 0, target] += weight * lower.real
-        array[high, 1, target] += weight * lower.imag
+        u, v = _applied(matrices, kind, MAX_RUN, state[low], state[high])
+        state[low], state[high] = u, v
+        for entry in range(len(entries)):
+            upper, lower = _applied(matrices, kind, entries[entry, 0], u, v)
+            column, weight = entries[entry, 1], weights[entries[entry, 2]] / 2
+            array[low, 0, column] += weight * upper.real
+            array[low, 1, column] += weight * upper.imag
+            array[high, 0, column] += weight * lower.real
+            array[high, 1, column] += weight * lower.imag
+
+
+@kernel(fastmath={"contract"})
+def _applied(
+    matrices: ComplexArray, kind: int, place: int, u: complex, v: complex
+) -> tuple[complex, complex]:
+    return (
+        matrices[kind, place, 0] * u + matrices[kind, place, 1] * v,
+        matrices[kind, place, 2] * u + matrices[kind, place, 3] * v,
+    )

@@ -78,7 +78,8 @@ class TangentKernel:
         self._prepared = ansatz.preparation.vector()[None]
         self._forwards = Sweep(first, n_qubits, entries)
         self._onwards = Sweep(second, n_qubits, {})
-        self._backwards = Sweep(second, n_qubits, entries, carried=2, inverse=True)
+        self._backwards = Sweep(second, n_qubits, entries, carried=1, inverse=True)
+        self._sources = (self._forwards.tangents, self._backwards.tangents)
         self._ends = np.empty((2, 2**n_qubits), dtype=complex)
         self._matrix = np.empty((2**n_qubits, 2, n_params))
 
@@ -89,9 +90,8 @@ class TangentKernel:
         ends[0] = self._onwards.run(middle[None], angles, slopes)
         ends[1, self._positions] = self._hamiltonian.apply(ends[0, self._positions])
         backwards.run(ends, angles, slopes)
-        target, connection, energy = _project(
-            forwards.array, forwards.tangents, backwards.array, backwards.tangents, self._matrix
-        )
+        halves = (forwards.array, backwards.array, *self._sources)
+        target, connection, energy = _project(middle, *halves, self._matrix)
         return Tangents(self._matrix.reshape(len(target), -1), target, connection, energy)
 
 
@@ -114,9 +114,10 @@ def _entries(ansatz: CompiledAnsatz) -> Entries:
 
 @kernel(fastmath={"contract"})
 def _project(
+    state: ComplexArray,
     forwards: RealArray,
-    forward_tangents: IntArray,
     backwards: RealArray,
+    forward_tangents: IntArray,
     backward_tangents: IntArray,
     matrix: RealArray,
 ) -> tuple[RealArray, RealArray, float]:
@@ -125,21 +126,22 @@ def _project(
     connection, target, energy = np.zeros(n_params), np.empty(2 * size), 0.0
     matrix.fill(0.0)
     for index in range(size):
-        for part in range(2):
-            for column in range(len(forward_tangents)):
-                tangent = np.uint64(forward_tangents[column])
-                matrix[index, part, tangent] = forwards[index, part, column + 1]
-            for column in range(len(backward_tangents)):
-                tangent = np.uint64(backward_tangents[column])
-                matrix[index, part, tangent] += backwards[index, part, column + 2]
-            amplitude = backwards[index, part, 0]
-            energy += amplitude * backwards[index, part, 1]
-            for parameter in range(n_params):
-                connection[parameter] += amplitude * matrix[index, part, parameter]
+        for column in range(len(forward_tangents)):
+            tangent = np.uint64(forward_tangents[column])
+            matrix[index, 0, tangent] = forwards[index, 0, column]
+            matrix[index, 1, tangent] = forwards[index, 1, column]
+        for column in range(len(backward_tangents)):
+            tangent = np.uint64(backward_tangents[column])
+            matrix[index, 0, tangent] += backwards[index, 0, column + 1]
+            matrix[index, 1, tangent] += backwards[index, 1, column + 1]
+        real, imag = state[index].real, state[index].imag
+        energy += real * backwards[index, 0, 0] + imag * backwards[index, 1, 0]
+        for p in range(n_params):
+            connection[p] += real * matrix[index, 0, p] + imag * matrix[index, 1, p]
     for index in range(size):
         for part in range(2):
-            amplitude = backwards[index, part, 0]
-            target[2 * index + part] = backwards[index, part, 1] - energy * amplitude
+            amplitude = state[index].imag if part else state[index].real
+            target[2 * index + part] = backwards[index, part, 0] - energy * amplitude
             for parameter in range(n_params):
                 matrix[index, part, parameter] -= amplitude * connection[parameter]
     return target, connection, energy

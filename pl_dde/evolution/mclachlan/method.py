@@ -6,15 +6,13 @@ import numpy as np
 
 from pl_dde.core.checks import positive_number
 from pl_dde.evolution.base import Evolution, Job, Propagator
-from pl_dde.evolution.mclachlan_propagator import McLachlanPropagator
-from pl_dde.evolution.mclachlan_solver import PathSolver
+from pl_dde.evolution.mclachlan.propagator import McLachlanPropagator
+from pl_dde.evolution.mclachlan.solver import PathSolver
 from pl_dde.problem.problem import Problem
 from pl_dde.problem.states import CircuitState
 from pl_dde.variational.ansatz import compile_ansatz
 from pl_dde.variational.equations import Equations, SimulatedEquations
 from pl_dde.variational.measured import equations_for
-
-__all__ = ["McLachlan"]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from pl_dde.core.arrays import ComplexArray, RealArray
 from pl_dde.core.pauli import PauliSum
 from pl_dde.core.statevector import CompiledSum
-from pl_dde.evolution.mclachlan_steps import Segment
+from pl_dde.evolution.mclachlan.steps import Segment
 from pl_dde.variational.measured import MeasuredEquations
 from pl_dde.variational.tangents import StateKernel
 

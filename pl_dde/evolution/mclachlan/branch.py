@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_dde.core.arrays import RealArray
-from pl_dde.evolution.mclachlan_error import Distance, Gauge
-from pl_dde.evolution.mclachlan_steps import Segment
+from pl_dde.evolution.mclachlan.gauges import Distance, Gauge
+from pl_dde.evolution.mclachlan.steps import Segment
 
 LOST = 0.1
 """A state whose error has this norm is no longer followed. Its fidelity can be as low as 0.99."""

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 from pl_dde.core.arrays import RealArray
 from pl_dde.core.errors import warn
 from pl_dde.core.progress import progress_bar
-from pl_dde.evolution.mclachlan_error import Distance, Gauge, ResidualGauge, StateGauge
-from pl_dde.evolution.mclachlan_path import Branch, Waypoint
-from pl_dde.evolution.mclachlan_steps import Segment, adaptive_steps, euler_steps, heun_steps
+from pl_dde.evolution.mclachlan.gauges import Distance, Gauge, ResidualGauge, StateGauge
+from pl_dde.evolution.mclachlan.branch import Branch, Waypoint
+from pl_dde.evolution.mclachlan.steps import Segment, adaptive_steps, euler_steps, heun_steps
 from pl_dde.variational.ansatz import CompiledAnsatz
 from pl_dde.variational.equations import Equations
 from pl_dde.variational.measured import MeasuredEquations

@@ -14,9 +14,9 @@ from pl_dde.core.resources import Resources
 from pl_dde.core.statevector import CompiledSum
 from pl_dde.core.trajectory import Trajectory
 from pl_dde.evolution.base import Job, Propagator
-from pl_dde.evolution.mclachlan_path import LOST
-from pl_dde.evolution.mclachlan_solver import PathSolver
-from pl_dde.evolution.spectral_band import require_trajectory, simulated_band
+from pl_dde.evolution.mclachlan.branch import LOST
+from pl_dde.evolution.mclachlan.solver import PathSolver
+from pl_dde.evolution.spectral.band import require_trajectory, simulated_band
 from pl_dde.problem.problem import Problem
 from pl_dde.variational.equations import DEFAULT_REGULARIZATION
 from pl_dde.variational.interferometer import AnsatzInterferometer
