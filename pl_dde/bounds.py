@@ -1,0 +1,281 @@
+"""The paper's guarantees, and the settings that they imply.
+
+They hold for exact evolution and exact correlators. Throughout:
+
+- `gap` is the least distance between two levels that the initial state populates.
+- `overlap` is the state's weight on the dominant level, or a sequence of its largest weights.
+  Whatever they leave of 1 is taken to be spread in the worst way. More weights give tighter bounds.
+- `norm` is the largest absolute eigenvalue of the observable.
+"""
+
+import math
+from bisect import bisect
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import erfcinv
+
+from pl_dde.core.arrays import RealArray
+from pl_dde.core.checks import finite_number, positive_number, whole_number
+from pl_dde.core.grid import TimeGrid
+
+__all__ = [
+    "SampleSizes",
+    "Suggestion",
+    "distillation_error",
+    "hilbert_schmidt_error",
+    "joint_error",
+    "median_of_means",
+    "nyquist_step",
+    "suggest",
+    "trace_error",
+]
+
+# Weights in single precision may sum to this much above 1.
+_ROUNDING = 1e-6
+# The window grows only with the root of a logarithm, so it gets little of the error allowed.
+_WINDOW_SHARE = 0.05
+_ASSUMED_WIDTH_IN_GAPS = 100
+_MAX_COPIES = 10**9
+_COPIES_COMPARED = 20
+
+
+class SampleSizes(NamedTuple):
+    """The `samples` and `batches` of `MonteCarlo`. Beyond any float, `samples` is infinite."""
+
+    samples: float
+    batches: int
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """Settings that reach a precision.
+
+    Attributes:
+        grid: The times.
+        copies: For `Contraction` or `MonteCarlo`.
+        samples: For `MonteCarlo`. Beyond any float, it is infinite.
+        batches: For `MonteCarlo`.
+        width: The grid serves if the populated levels span no more than this.
+    """
+
+    grid: TimeGrid
+    copies: int
+    samples: float
+    batches: int
+    width: float
+
+
+def hilbert_schmidt_error(gap: float, overlap: ArrayLike, sigma: float) -> float:
+    """Lemma 1: bound the coherence that a Gaussian time average leaves between the levels.
+
+    Its Hilbert-Schmidt norm is at most ``exp(-(gap sigma)^2 / 2) sqrt(1 - sum p_k^2)``.
+
+    Example:
+        >>> round(dde.bounds.hilbert_schmidt_error(gap=1, overlap=[0.25, 0.5, 0.25], sigma=1), 3)
+        0.48
+    """
+    weights, rest = _weights(overlap)
+    # Summed by pairs, since 1 - sum p^2 would cancel for a state that is nearly an eigenstate.
+    return _damping(gap, sigma) * math.sqrt(_pair_weight(weights) + rest * (2 - rest))
+
+
+def trace_error(gap: float, overlap: ArrayLike, sigma: float) -> float:
+    """Lemma 1, in the trace norm. The paper's own bound can fail, so this is another.
+
+    It is the root of the number of levels times `hilbert_schmidt_error`, or, if that is less,
+    ``2 g / (1 - g^3)`` with ``g = exp(-(gap sigma)^2 / 2)``, which holds for any number of levels.
+
+    Example:
+        >>> round(dde.bounds.trace_error(gap=1, overlap=[0.25, 0.5, 0.25], sigma=1), 3)
+        0.831
+    """
+    weights, rest = _weights(overlap)
+    damping = _damping(gap, sigma)
+    # The coherence is D G D^+ with the amplitudes in D. This bounds G by the sum of one row.
+    row_sum = 2 * damping / (1 - damping**3) if damping < 1 else 2.0
+    among_given = damping * math.sqrt(len(weights) * _pair_weight(weights))
+    with_rest = row_sum * (2 * math.sqrt(rest * (1 - rest)) + rest)
+    return min(among_given + with_rest, row_sum, 2.0)
+
+
+def distillation_error(overlap: ArrayLike, copies: int, *, norm: float = 1.0) -> float:
+    """Lemma 2: bound the bias of n copies of a state with no coherence between its levels.
+
+    It is ``2 norm sum (p_k / p)^n`` over all levels but the dominant one, whose weight is p.
+
+    Example:
+        >>> round(dde.bounds.distillation_error(overlap=0.8, copies=4), 6)
+        0.007812
+    """
+    weights, rest = _weights(overlap)
+    ratios, rest = weights / weights[0], rest / weights[0]
+    copies, norm = whole_number("copies", copies), positive_number("norm", norm)
+    unlisted = rest * min(rest, ratios[-1]) ** (copies - 1)
+    return 2 * norm * min(float(np.sum(ratios[1:] ** copies) + unlisted), 1.0)
+
+
+def joint_error(
+    gap: float, overlap: ArrayLike, sigma: float, copies: int, *, norm: float = 1.0
+) -> float:
+    """Theorem 1: bound the bias of n copies of the time-averaged state, to all orders.
+
+    It is ``distillation_error + 4 norm ((1 + trace_error / p)^n - 1)``. With ``norm=1`` it also
+    bounds the trace norm of the distilled state's difference from the eigenstate.
+
+    Example:
+        >>> round(dde.bounds.joint_error(gap=1, overlap=0.8, sigma=4, copies=4), 4)
+        0.0212
+    """
+    distillation = distillation_error(overlap, copies, norm=norm)
+    exponent = copies * math.log1p(trace_error(gap, overlap, sigma) / _weights(overlap)[0][0])
+    return min(distillation + 4 * norm * math.expm1(min(exponent, 1.0)), 2.0 * norm)
+
+
+def median_of_means(
+    precision: float,
+    denominator: float,
+    *,
+    value: float | None = None,
+    norm: float = 1.0,
+    failure: float = 0.05,
+) -> SampleSizes:
+    """Theorem 2: the samples with which `MonteCarlo` comes within `precision` of its mean.
+
+    There are ``8 ln(2 / failure)`` batches, each of size
+    ``4 (norm + |value| + precision)^2 / (denominator precision)^2``.
+
+    Args:
+        precision: The sampling error allowed.
+        denominator: A lower bound on ``tr[rho^n]``, such as ``overlap**copies``.
+        value: The mean, less the shift if there is one. By default `norm`.
+        norm: The largest absolute eigenvalue of the observable.
+        failure: The probability of a larger error.
+
+    Example:
+        >>> dde.bounds.median_of_means(0.125, denominator=0.5, value=0)
+        SampleSizes(samples=38880, batches=30)
+    """
+    precision, norm = positive_number("precision", precision), positive_number("norm", norm)
+    size = norm if value is None else abs(finite_number("value", value))
+    if positive_number("denominator", denominator) > 1 + _ROUNDING:
+        raise ValueError(f"denominator is tr[rho^n], which is at most 1, not {denominator}.")
+    if positive_number("failure", failure) >= 1:
+        raise ValueError(f"failure must be a probability below 1, not {failure}.")
+    # Either median may fail, so each gets half of the probability.
+    batches = math.ceil(8 * (math.log(2) - math.log(failure)))
+    root = 2 * (norm + size + precision) / precision / denominator
+    is_finite = math.isfinite(batches * root * root)
+    return SampleSizes(batches * math.ceil(root * root) if is_finite else math.inf, batches)
+
+
+def nyquist_step(width: float) -> float:
+    """The longest `dt`, ``pi / width``, that determines the correlators at all times between.
+
+    Args:
+        width: The distance from the lowest populated level to the highest.
+
+    Example:
+        >>> dde.bounds.nyquist_step(2 * np.pi)
+        0.5
+    """
+    return math.pi / positive_number("width", width)
+
+
+def suggest(
+    gap: float,
+    overlap: ArrayLike,
+    precision: float,
+    *,
+    width: float | None = None,
+    norm: float = 1.0,
+    failure: float = 0.05,
+) -> Suggestion:
+    """A grid, copies and samples that guarantee a precision, discrete and finite grid included.
+
+    This is the worst case. Most problems need far fewer samples, and `Contraction` needs none.
+
+    Args:
+        gap: The least distance between two populated levels.
+        overlap: The weight on the dominant level. If that is near or below 1/2, give the two or
+            more largest weights.
+        precision: The error allowed in the observable, from bias and sampling together.
+        width: The distance from the lowest populated level to the highest, or a bound on it, such
+            as twice the sum of the Hamiltonian's absolute coefficients. It sets `dt`, and is
+            *assumed* to be 100 gaps if not given.
+        norm: The largest absolute eigenvalue of the observable.
+        failure: The probability that Monte Carlo misses the precision.
+
+    Example:
+        >>> advice = dde.bounds.suggest(gap=2, overlap=0.8, precision=1e-3, width=2)
+        >>> estimator = dde.Contraction(advice.copies)
+        >>> result = dde.distill(qp.Z(0), {"0": 1, "1": 2}, grid=advice.grid, estimator=estimator)
+        >>> advice.copies, round(result.value, 4)
+        (7, -0.9999)
+    """
+    gap, norm = positive_number("gap", gap), positive_number("norm", norm)
+    # No error exceeds twice the norm, so a looser precision asks for nothing more.
+    precision = min(positive_number("precision", precision), 2 * norm)
+    width = _ASSUMED_WIDTH_IN_GAPS * gap if width is None else positive_number("width", width)
+    if width < gap * (1 - _ROUNDING):
+        raise ValueError(f"width spans all populated levels, so it must be at least gap = {gap}.")
+    dominant = float(_weights(overlap)[0][0])
+    window = _WINDOW_SHARE * precision
+
+    def bias(copies: int) -> float:
+        return distillation_error(overlap, copies, norm=norm) + window
+
+    def sizes(copies: int) -> SampleSizes:
+        # The shift is the estimate from two copies, and the sizes serve with or without it.
+        value = max(norm, bias(2) + bias(copies))
+        denominator = max(dominant**copies, math.ulp(0))
+        left = precision - bias(copies)
+        return median_of_means(left, denominator, value=value, norm=norm, failure=failure)
+
+    fewest = 1 + bisect(range(1, _MAX_COPIES), False, key=lambda n: bias(n) < precision)
+    if fewest == _MAX_COPIES:
+        raise ValueError(
+            f"With overlap = {overlap!r}, another level may weigh as much as the dominant one, and "
+            "no number of copies would help. Give the two largest weights, as in "
+            "overlap=(0.4, 0.2), or use Resolved(), which needs no dominant level."
+        )
+    copies = min(range(fewest, fewest + _COPIES_COMPARED), key=lambda n: sizes(n).samples)
+    coherence = dominant * math.expm1(math.log1p(window / (4 * norm)) / max(copies, 2))
+    return Suggestion(_grid_within(coherence, gap, width), copies, *sizes(copies), width)
+
+
+def _grid_within(coherence: float, gap: float, width: float) -> TimeGrid:
+    """A grid whose time average leaves no more than `coherence` in the trace norm."""
+    # Sampling repeats the spectrum every 2 pi / dt. With a gap between the repeats too, the row
+    # sum of `trace_error` stands; it gets half of the allowance, and 1 - g^3 is above 4/5.
+    dt = 2 * math.pi / (width + gap)
+    sigma = math.sqrt(2 * math.log(5 / coherence)) / gap
+    # Cutting off tails of weight w moves the average by at most 2 w.
+    reach = math.sqrt(2) * sigma * float(erfcinv(coherence / 4))
+    return TimeGrid(math.ceil(reach / dt) * dt, dt, sigma)
+
+
+def _damping(gap: float, sigma: float) -> float:
+    product = positive_number("gap", gap) * positive_number("sigma", sigma, or_zero=True)
+    return math.exp(-0.5 * product * product)
+
+
+def _pair_weight(weights: RealArray) -> float:
+    """The sum of ``p_j p_k`` over ``j != k``."""
+    return 2 * float(weights[1:] @ np.cumsum(weights)[:-1])
+
+
+def _weights(overlap: ArrayLike) -> tuple[RealArray, float]:
+    """The positive weights, largest first, and what they leave of 1."""
+    given = np.atleast_1d(np.asarray(overlap))
+    if given.dtype.kind not in "fiu" or given.ndim != 1:
+        raise TypeError(f"overlap must be a real number or a sequence of them, not {overlap!r}.")
+    if not (np.all(given >= 0) and 0 < given.sum() <= 1 + _ROUNDING):
+        raise ValueError(
+            "overlap must hold squared amplitudes: none negative, with a sum above 0 and at most "
+            f"1, not {overlap!r}."
+        )
+    weights = np.sort(given[given > 0].astype(float))[::-1]
+    return weights, max(1 - math.fsum(weights), 0.0)
