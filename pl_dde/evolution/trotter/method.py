@@ -158,7 +158,7 @@ class _TrotterPropagator(Propagator):
         if self._formula.steps is not None:
             return self._formula.steps
         steps = self._error.steps_for(interval, _TOLERANCE)
-        is_priced = not self.job.may_simulate or self.job.shots is not None or self._formula.noise
+        is_priced = not self.job.may_simulate or self.job.has_shot_noise or self.has_gate_noise
         return steps if is_priced or steps == 1 else _SIMULATED_DEPTH * steps
 
     def _step(self, interval: float) -> tuple[Rotation, ...]:
