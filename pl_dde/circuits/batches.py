@@ -13,9 +13,11 @@ from pl_dde.core.arrays import Array
 from pl_dde.core.journal import Journal
 from pl_dde.core.resources import Resources
 
-# Checkpoints and seeds depend on where batches end, so these two are part of the file format.
+# Checkpoints and seeds depend on where batches end, so these are part of the file format.
 MAX_CIRCUITS = 50
 MAX_GATES = 250_000
+# A gate on a larger simulated state counts for more, so that a batch stays seconds long.
+_CHEAP_STATE_BITS = 13
 
 _ANGLE_TOLERANCE = 1e-9
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -84,10 +86,13 @@ class Outcome:
 
 
 def batches(
-    circuits: Iterable[Circuit], seed: np.random.SeedSequence, call: int
+    circuits: Iterable[Circuit], seed: np.random.SeedSequence, call: int, state_rank: int
 ) -> Iterator[Batch]:
-    """Batch the circuits of a runner's `call`-th run, lazily and whatever the executor."""
-    for index, group in enumerate(_groups(circuits)):
+    """Batch the circuits of a runner's `call`-th run, lazily and whatever the executor.
+
+    The device holds ``2 ** (state_rank * n)`` numbers for n qubits.
+    """
+    for index, group in enumerate(_groups(circuits, state_rank)):
         own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, call, index))
         yield Batch(f"batch/{call}/{index}", tuple(group), own_seed)
 
@@ -137,11 +142,12 @@ def recall(journal: Journal, batch: Batch) -> Outcome:
     return Outcome(tallies, Resources(*stored["cost"].tolist()))
 
 
-def _groups(circuits: Iterable[Circuit]) -> Iterator[list[Circuit]]:
+def _groups(circuits: Iterable[Circuit], state_rank: int) -> Iterator[list[Circuit]]:
     group: list[Circuit] = []
     gates = 0
     for circuit in circuits:
         size = sum(len(block.gates) * repeats for block, repeats in circuit.program)
+        size <<= max(state_rank * circuit.n_qubits - _CHEAP_STATE_BITS, 0)
         if group and (circuit.shots != group[0].shots or gates + size > MAX_GATES):
             yield group
             group, gates = [], 0

@@ -36,6 +36,8 @@ class DeviceSource:
         self._wires = tuple(wires)
         self._sized = self.instance is None and (isinstance(device, str) or _needs_wires(device))
         self._local = threading.local()
+        # Read once, because the wires are swapped while another thread runs a batch on the device.
+        self._instance_wires = None if self.instance is None else self.instance.wires
 
     def get(self, n_qubits: int) -> tuple[Any, Wires]:
         """A device for circuits of this width, and the label of each of their qubits."""
@@ -47,7 +49,8 @@ class DeviceSource:
             built[key] = device
         device = built[key]
         system = tuple(range(len(self._wires))) if self._sized else self._wires
-        return device, _labels(device, system, n_qubits)
+        available = device.wires if self.instance is None else self._instance_wires
+        return device, _labels(available, system, n_qubits)
 
     def pack(self) -> bytes:
         """What `unpack` needs in another process."""
@@ -103,16 +106,15 @@ def _named(name: str, n_qubits: int) -> Any:
         ) from error
 
 
-def _labels(device: Any, system: Wires, n_qubits: int) -> Wires:
+def _labels(available: Wires | None, system: Wires, n_qubits: int) -> Wires:
     """The system's labels, and then spare wires for the ancillas."""
-    limited = device.wires is not None
-    if limited and (missing := [wire for wire in system if wire not in device.wires]):
+    if available is not None and (missing := [wire for wire in system if wire not in available]):
         raise ValueError(
-            f"The device lacks the wires {missing} of the problem; it has {list(device.wires)}. "
+            f"The device lacks the wires {missing} of the problem; it has {list(available)}. "
             "Build it with the problem's wires and one more for the ancilla, or pass its name."
         )
     needed = max(n_qubits - len(system), 0)
-    spare = (wire for wire in (device.wires if limited else count()) if wire not in system)
+    spare = (wire for wire in (count() if available is None else available) if wire not in system)
     ancillas = tuple(islice(spare, needed))
     if len(ancillas) < needed:
         raise ValueError(

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, as_completed, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 from pl_dde.circuits.batches import Batch, Outcome, recall, remember
@@ -70,17 +70,16 @@ class _Flight:
 
     def fill(self, work: Iterator[Batch]) -> bool:
         """Take on as many batches as there is room for. False once all are done."""
-        capacity = self._workers.capacity()
+        with self._blaming("The executor does not answer"):
+            capacity = self._workers.capacity()
         while len(self.running) < capacity and len(self.queue) < _LEAD * capacity:
             if (batch := next(work, None)) is None:
                 break
             slot = _Slot(batch, recall(self._journal, batch))
             self.queue.append(slot)
             if not slot.outcome.tallies:
-                try:
+                with self._blaming("The executor takes no work"):
                     self.running[self._workers.submit(batch)] = slot
-                except Exception as error:
-                    raise _stopped("The executor takes no work", error, self._journal) from error
         return bool(self.queue)
 
     def land_next(self) -> None:
@@ -92,17 +91,24 @@ class _Flight:
         """Keep what can be kept of a run that is already ending with an error."""
         futures = [future for future in self.running if patiently or future.done()]
         for future in as_completed(futures):
+            # Ctrl-C reaches a pool's workers too, which send it back in place of their batch.
             with suppress(Exception):
-                self._land(future)
+                if future.exception() is None:
+                    self._land(future)
 
     def _land(self, future: "Future[Outcome]") -> None:
         slot = self.running.pop(future)
-        try:
+        with self._blaming("The executor lost a batch"):
             outcome = future.result()
-        except Exception as error:
-            raise _stopped("The executor lost a batch", error, self._journal) from error
         self._workers.track(outcome.cost)
         slot.outcome = _settle(self._journal, slot.batch, slot.outcome, outcome)
+
+    @contextmanager
+    def _blaming(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise _stopped(what, error, self._journal) from error
 
 
 def _settle(journal: Journal, batch: Batch, earlier: Outcome, outcome: Outcome) -> Outcome:

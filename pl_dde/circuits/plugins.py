@@ -26,6 +26,16 @@ _EXACT_PACKAGES = (
     "pennylane_qiskit.",
     "braket.pennylane_plugin.",
 )
+_STATE_RANKS = {
+    "braket.local.qubit": 1,
+    "cirq.mixedsimulator": 2,
+    "cirq.simulator": 1,
+    "default.mixed": 2,
+    "default.qubit": 1,
+    "lightning.qubit": 1,
+    "qiskit.aer": 1,
+    "qulacs.simulator": 1,
+}
 
 _global_stream_lock = threading.Lock()
 
@@ -60,7 +70,7 @@ def describe(device: Any, wires: Wires) -> str:
             # Each error also has a random id.
             noise = [{**error, "id": None} for error in model.to_dict()["errors"]]
     if _is_transformed(device):
-        noise += _transformed_gates(device, wires)
+        noise += _transformed_gates(device, device.wires or wires)
     if noise:
         description += f" with noise {hashlib.sha256(repr(noise).encode()).hexdigest()[:8]}"
     return description
@@ -88,6 +98,11 @@ def implicit_shots(device: Any) -> int | None:
     if _qiskit_backend(device) is not None and not _is_qiskit_statevector(device):
         return _QISKIT_SHOTS
     return None
+
+
+def state_rank(device: Any) -> int:
+    """1 if the device simulates a state vector, 2 for a density matrix, and 0 if not known."""
+    return _STATE_RANKS.get(name_of(device), 0)
 
 
 def can_sample(device: Any) -> bool:

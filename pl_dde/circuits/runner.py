@@ -53,6 +53,7 @@ class Runner:
         self._source = DeviceSource(device, wires)
         sample, labels = self._source.get(len(wires))
         self._implicit_shots = plugins.implicit_shots(sample)
+        self._state_rank = plugins.state_rank(sample)
         self._workers = None if executor is None else Workers(executor, self._source)
         self._seed = seed
         self._journal = journal or Journal(0)
@@ -78,7 +79,7 @@ class Runner:
             ValueError: If the device cannot run the circuits, or the checkpoint holds others.
             RuntimeError: If a batch failed in every attempt.
         """
-        work = batches(map(self._as_run, circuits), self._seed, next(self._calls))
+        work = batches(map(self._as_run, circuits), self._seed, next(self._calls), self._state_rank)
         return self._tallies(work, total, label)
 
     def _as_run(self, circuit: Circuit) -> Circuit:

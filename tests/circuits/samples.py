@@ -1,9 +1,7 @@
 """Random circuits, their means by dense algebra, and devices that misbehave on cue."""
 
-import os
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pennylane as qp
@@ -83,27 +81,6 @@ class Scripted(qp.devices.DefaultQubit):
         if len(self.batches) - 1 in self.failing:
             raise self.error
         return results
-
-
-def logging_lightning(log, pause=0.0):
-    """A lightning device that appends its process id and the size of each batch to a file."""
-    device = qp.device("lightning.qubit")
-    run = device.execute
-
-    def execute(circuits, execution_config=None):
-        with Path(log).open("a") as file:
-            file.write(f"{os.getpid()} {len(circuits)}\n")
-        time.sleep(pause)
-        return run(circuits, execution_config)
-
-    device.execute = execute
-    return device
-
-
-def logged(log):
-    """The process id and the size of each batch that `logging_lightning` has started."""
-    lines = Path(log).read_text().splitlines() if Path(log).exists() else []
-    return [tuple(map(int, line.split())) for line in lines]
 
 
 def wait_until(condition, seconds=120):
