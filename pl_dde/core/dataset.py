@@ -70,7 +70,7 @@ class Dataset:
         b: The overlaps of the states.
         observables: One description for each of `a`.
         single: Whether the user gave one operator and not a sequence.
-        h: The correlator of H, if a simulation has it free of shot noise.
+        h: The correlator of H, if a simulation has it; it is never measured.
         band: Where the initial state lies in energy.
         noise: The shot noise; `None` for exact values.
         support: The indices of the only times between which A was measured; elsewhere `a`

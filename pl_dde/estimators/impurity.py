@@ -6,7 +6,8 @@ import numpy as np
 
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.matrices import Toeplitz
-from pl_dde.estimators.energies import aliased_weight, level_energies
+from pl_dde.estimators.aliasing import aliasing
+from pl_dde.estimators.energies import level_energies
 from pl_dde.estimators.levels import find_levels
 from pl_dde.estimators.shot_error import Sensitivity, standard_error
 
@@ -14,7 +15,7 @@ from pl_dde.estimators.shot_error import Sensitivity, standard_error
 _WINDOW_LIMIT = 0.02
 _EVOLUTION_LIMIT = 0.1
 _ALIASING_LIMIT = 1e-3
-_SIGNIFICANCE = 3.0
+_SIGNIFICANCE = 4.5
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,14 @@ class Impurity:
 
     Attributes:
         window: Levels that the window does not part from the target, and decay.
-        at_noise_floor: Whether `window` is merely the least that the data can show.
         aliasing: Levels that the grid folds onto the target.
+        may_be_aliased: Whether further levels are folded, onto the target or elsewhere.
         evolution: The evolution's own error.
     """
 
     window: float
-    at_noise_floor: bool
     aliasing: float
+    may_be_aliased: bool
     evolution: float
 
     @property
@@ -58,9 +59,9 @@ def window_impurity(data: Dataset, level: int) -> tuple[float, bool]:
 
 def impurity(data: Dataset, level: int) -> Impurity:
     """All causes of error in the state that the level's filter makes."""
-    window, at_noise_floor = window_impurity(data, level)
-    aliasing = float(np.sqrt(aliased_weight(data, level)))
-    return Impurity(window, at_noise_floor, aliasing, _evolution_impurity(data, level))
+    window, _ = window_impurity(data, level)
+    folded, unlocated = aliasing(data, level)
+    return Impurity(window, float(np.sqrt(folded)), unlocated > 0, _evolution_impurity(data, level))
 
 
 def observable_bias(data: Dataset, index: int, level: int, error: Impurity) -> float:
@@ -88,12 +89,12 @@ def impurity_warnings(data: Dataset, error: Impurity) -> list[str]:
             f"signal decay: the distilled state may be off by {error.window:.0%}. Raise t_max "
             f"above {grid.t_max:g}; if gates are noisy, use shallower circuits."
         )
-    if error.aliasing > _ALIASING_LIMIT and data.band is not None:
+    if (error.may_be_aliased or error.aliasing > _ALIASING_LIMIT) and data.band is not None:
         safe = 0.9 * 2 * np.pi / (data.band.high - data.band.low)
         warnings.append(
             f"Aliasing: dt = {grid.dt:g} cannot tell levels {2 * np.pi / grid.dt:.4g} apart, and "
-            f"the state's energies reach further. Energies may be folded, and levels mixed. "
-            f"Lower dt; {safe:.3g} is safe."
+            f"the state's energies reach further. Energies may be folded, and levels mixed beyond "
+            f"the error bar. Lower dt; {safe:.3g} is safe."
         )
     if error.evolution > _EVOLUTION_LIMIT:
         warnings.append(

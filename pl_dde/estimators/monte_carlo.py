@@ -69,8 +69,8 @@ class MonteCarlo(Estimator):
         warnings = denominator_warnings(data, self.copies)
         if not bottom > 4 * bottom_error:
             warnings.append(
-                f"The denominator, {bottom:.2g} ± {bottom_error:.2g}, is compatible with zero. Take "
-                "more samples or fewer copies, or use Contraction, which needs no samples."
+                f"The denominator, {bottom:.2g} ± {bottom_error:.2g}, is compatible with zero. "
+                "Take more samples or fewer copies, or use Contraction, which needs no samples."
             )
         mean = np.array([one.value for one in exact])
         return with_bias(data, shifts + ratio, np.hypot(sampling, shots), mean, warnings)

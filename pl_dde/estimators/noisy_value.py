@@ -21,6 +21,8 @@ _SIGNIFICANCE = 5.0
 # Distances from the target, in units of the filter's resolution.
 _SCAN = np.arange(0.5, 64, 0.25)
 _MAIN_LOBE = 3.0
+# A level that just escapes the scan biases the value by about this many standard errors.
+_UNSEEN = 0.75
 
 
 class Reading(NamedTuple):
@@ -35,12 +37,20 @@ class Reading(NamedTuple):
 def noisy_value(data: Dataset, index: int, level: int) -> tuple[float, float, float]:
     """The value, its standard error, and the bias from hidden levels that remain."""
     reading = _read(data, index, level, FilterBank(find_levels(data), data.support))
-    while (phase := _strongest_hidden_level(data, index, level, reading)) is not None:
+    while reading.bank.freedom > 0:
+        phase, surplus = _clearest_oscillation(data, index, level, reading)
+        if surplus < 0:
+            break
         cleaner = _read(data, index, level, reading.bank.suspecting(phase))
-        if len(reading.bank.suspects) == _MOST_SUSPECTS or cleaner.bank.freedom < 2:
-            return reading.value, reading.stderr, 2 * abs(cleaner.value - reading.value)
+        # A zero next to the target amplifies the noise. The more it does, the more a false alarm
+        # would cost, and so the more evidence it takes.
+        is_worthwhile = cleaner.stderr * np.exp(-surplus / 4) <= reading.stderr
+        has_room = len(reading.bank.suspects) < _MOST_SUSPECTS and cleaner.bank.freedom > 1
+        if not (is_worthwhile and has_room):
+            shift = min(abs(cleaner.value - reading.value), 2 * data.observables[index].radius)
+            return reading.value, reading.stderr, max(shift, _UNSEEN * reading.stderr)
         reading = cleaner
-    return reading.value, reading.stderr, 0.0
+    return reading.value, reading.stderr, _UNSEEN * reading.stderr
 
 
 def _read(data: Dataset, index: int, level: int, bank: FilterBank) -> Reading:
@@ -53,24 +63,24 @@ def _read(data: Dataset, index: int, level: int, bank: FilterBank) -> Reading:
     return Reading(bank, value, stderr / abs(norm), deviation)
 
 
-def _strongest_hidden_level(
+def _clearest_oscillation(
     data: Dataset, index: int, level: int, reading: Reading
-) -> float | None:
-    """The phase per step of the deviation's clearest oscillation, unless it may be chance."""
+) -> tuple[float, float]:
+    """Its phase per step, and by how much its squared signal-to-noise ratio passes chance."""
     bank = reading.bank
-    if bank.freedom < 1:
-        return None
     distances = np.concatenate([-_SCAN, _SCAN])
-    distances = distances[abs(distances) < np.pi * bank.duration]
+    distances = distances[abs(distances) < max(np.pi * bank.duration, 0.6)]
     phases = np.angle(bank.levels.steps[level]) + distances / bank.duration
     probes = bank.probes(phases)
     sizes = np.linalg.norm(probes, axis=0)
-    signals = abs(probes.conj().T @ reading.deviation) ** 2
+    signals = probes.conj().T @ reading.deviation
     # Far from the target there are many places to look, and so more false alarms.
     thresholds = _SIGNIFICANCE + np.where(abs(distances) > _MAIN_LOBE, np.log(bank.freedom), 0)
-    best = int(np.argmax(signals / (sizes**2 + 1e-4 * sizes.max() ** 2) / thresholds))
+    best = int(np.argmax(abs(signals) ** 2 / (sizes**2 + 1e-4 * sizes.max() ** 2) / thresholds))
     probe, own = probes[:, best], bank.filters[:, level]
-    sensitivity = Sensitivity(((probe, own),), ((probe, -reading.value * own),))
-    variance = sum(standard_error(data.noise, sensitivity * part, index) ** 2 for part in (1, 1j))
-    rounding = (1e-10 * sizes[best] * data.observables[index].radius) ** 2
-    return float(phases[best]) if signals[best] > thresholds[best] * variance + rounding else None
+    # Near the target, noise is larger in one direction of the complex plane. Take the signal's.
+    along = np.exp(-1j * np.angle(signals[best]))
+    sensitivity = Sensitivity(((probe, own),), ((probe, -reading.value * own),)) * along
+    rounding = 1e-10 * sizes[best] * data.observables[index].radius + np.finfo(float).tiny
+    noise = standard_error(data.noise, sensitivity, index) + rounding
+    return float(phases[best]), float((abs(signals[best]) / noise) ** 2 / 2 - thresholds[best])

@@ -85,6 +85,6 @@ def _noise_warnings(data: Dataset, level: int) -> list[str]:
     if levels.overlaps[level] > 8 * levels.noise:
         return []
     return [
-        f"The signal is lost in noise: the level's overlap is {levels.overlaps[level]:.2g}, and the "
-        f"noise is {levels.noise:.2g}. Take more shots, or start from a better state."
+        f"The signal is lost in noise: the level's overlap is {levels.overlaps[level]:.2g}, and "
+        f"the noise is {levels.noise:.2g}. Take more shots, or start from a better state."
     ]

@@ -1,18 +1,20 @@
 """What every evolution offers to the stages after it."""
 
+import copy
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pl_dde.circuits.interferometer import Interferometer
 from pl_dde.circuits.runner import Runner
-from pl_dde.core.arrays import RealArray
+from pl_dde.core.arrays import ComplexArray, RealArray
 from pl_dde.core.dataset import Dataset, EnergyBand, EvolutionError
 from pl_dde.core.grid import TimeGrid
 from pl_dde.core.journal import Journal
 from pl_dde.core.matrices import TwoTimeMatrix
+from pl_dde.core.pauli import PauliSum
 from pl_dde.core.trajectory import Trajectory
 from pl_dde.problem.band import a_priori_band
 from pl_dde.problem.problem import Problem
@@ -70,6 +72,10 @@ class Propagator(ABC):
     def trajectory(self, times: RealArray) -> Trajectory:
         """Follow the state to the times, which may be in any order and of either sign."""
 
+    def states(self, grid: TimeGrid) -> ComplexArray:
+        """The state vectors behind `correlators`, as rows."""
+        return self.trajectory(grid.times).states
+
     def interferometer(self, grid: TimeGrid) -> Interferometer | None:
         """The circuits for the states on the grid; `None` if this evolution has no gates."""
         return None
@@ -89,6 +95,12 @@ class Propagator(ABC):
     def settings(self, grid: TimeGrid) -> dict[str, Any]:
         """What was chosen for the user, such as a number of steps, as JSON values."""
         return {}
+
+    def observing(self, observables: tuple[PauliSum, ...]) -> "Propagator":
+        """The same evolution, with what it has computed so far, for other observables."""
+        other = copy.copy(self)
+        other.problem = replace(self.problem, observables=observables, single=False)
+        return other
 
     def dataset(
         self,

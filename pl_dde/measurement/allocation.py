@@ -15,6 +15,8 @@ from pl_dde.problem.band import mean_and_spread
 _RUNGS = np.array([1, 3, 9, 27])
 # The filter is refitted to the final data, so a part that matters little now may matter then.
 _LEAST_SHARE = 0.2
+# A span of this many steps for each time also keeps out close levels that B is too noisy to show.
+_LEAST_STRETCH = 3
 
 
 def spread_times(levels: Levels, level: int, count: int) -> IntArray:
@@ -24,14 +26,10 @@ def spread_times(levels: Levels, level: int, count: int) -> IntArray:
     narrower one keeps distant levels out and circuits shallow.
     """
     size = len(levels.taper)
-    candidates = [
-        _warped(size, count, span) for span in np.geomspace(min(size, SPAN * count), size, 6)
-    ]
+    spans = np.geomspace(min(size, _LEAST_STRETCH * count), size, 6)
+    candidates = [_warped(size, count, span) for span in spans]
     costs = [abs(FilterBank(levels, times).filters[:, level]).sum() ** 2 for times in candidates]
     return next(t for t, cost in zip(candidates, costs, strict=True) if cost <= 1.15 * min(costs))
-
-
-SPAN = 1.0
 
 
 def allocate(experiment: Experiment, support: IntArray, weights: Array, total: int) -> list[Series]:

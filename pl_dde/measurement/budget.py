@@ -18,7 +18,7 @@ from pl_dde.measurement.series import Series
 from pl_dde.measurement.shots import ShotPolicy
 from pl_dde.measurement.sources import Source
 
-_SHARE_OF_B = 0.2
+_SHARE_OF_B = 0.15
 _FEWEST_TIMES = 3
 # With fewer shots than this on average, a circuit is hardly worth its set-up.
 _SHOTS_PER_CIRCUIT = 10
@@ -78,8 +78,8 @@ class Budget(ShotPolicy):
         propagator, protocol = experiment.propagator, experiment.protocol
         if propagator.runs_circuits and propagator.job.runner is not None:
             raise ValueError(
-                "A Budget cannot cover the circuits of the evolution itself. Give a whole number as "
-                "shots, or use McLachlan(simulate_equations=True)."
+                "A Budget cannot cover the circuits of the evolution itself. Give a whole number "
+                "as shots, or use McLachlan(simulate_equations=True)."
             )
         if protocol.commuting:
             raise ValueError("A Budget measures A entry by entry. Leave out commuting=True.")

@@ -95,5 +95,5 @@ class Plan:
         if not isinstance(self._policy, FixedShots):
             raise ValueError(
                 "A Budget chooses its later circuits from the results of its first, so a plan can "
-                "give only its cost. Run it with measure(device=...), or plan with a number of shots."
+                "give only its cost. Run it with measure(device=...), or plan with shots=1000."
             )

@@ -1,6 +1,6 @@
 """Where the results of circuits come from: a device, or the built-in simulation."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,6 +20,10 @@ from pl_dde.measurement.series import Series, Tallies, collect
 
 _MANY_CIRCUITS = 100_000
 _MANY_GATES = 10**9
+_MOST_AMPLITUDES = 2**25
+
+_Simulation = Callable[[Series, list[PauliSum]], ComplexArray]
+"""The value of each operator (columns) in each circuit of a series (rows)."""
 
 
 class Source:
@@ -66,36 +70,41 @@ class Source:
         if any(series.shots.any() for series in all_series):
             self.charge(experiment.resources(all_series))
         if experiment.propagator.has_gate_noise:
-            return self._draw_noisy(all_series)
+            return self._draw_by_words(all_series, self._noisy_values)
+        if len(experiment.grid) * 2**experiment.problem.n_qubits > _MOST_AMPLITUDES:
+            return self._draw_by_words(all_series, self._simulated_values)
         return [self._draw(series) for series in all_series]
 
     @cached_property
     def states(self) -> ComplexArray:
         """What the circuits prepare at each time of the grid."""
         experiment = self.experiment
-        states = experiment.propagator.trajectory(experiment.grid.times).states
+        states = experiment.propagator.states(experiment.grid)
         return np.asarray(states * np.exp(-1j * experiment.phases)[:, None])
 
     def _draw(self, series: Series) -> Tallies:
-        rng = self.experiment.propagator.job.rng
-        # The paper's circuits for long lags leave the grid. Any pair with that lag serves.
-        overshoot = np.maximum(series.kets - (len(self.states) - 1), 0)
-        series = replace(series, bras=series.bras - overshoot, kets=series.kets - overshoot)
+        rng, series = self.experiment.propagator.job.rng, self._on_grid(series)
         if not series.setting.is_block_encoded:
             return draw_from_states(series, self.states, rng)
         images = [self.states] + [CompiledSum(o).apply(self.states) for o in operators_of(series)]
         means = [(self.states.conj() @ image.T)[series.bras, series.kets] for image in images]
         return draw_from_means(series, np.column_stack(means), rng)
 
-    def _draw_noisy(self, all_series: Sequence[Series]) -> list[Tallies]:
+    def _on_grid(self, series: Series) -> Series:
+        """The paper's circuits for long lags leave the grid. Any pair with that lag serves."""
+        overshoot = np.maximum(series.kets - (len(self.experiment.grid) - 1), 0)
+        return replace(series, bras=series.bras - overshoot, kets=series.kets - overshoot)
+
+    def _draw_by_words(self, all_series: Sequence[Series], simulate: _Simulation) -> list[Tallies]:
         """Series in the same places share one simulation, which is where the time goes."""
         by_places: dict[int, list[Series]] = {}
         for series in all_series:
             by_places.setdefault(id(series.bras), []).append(series)
+        identity = PauliSum(self.experiment.problem.n_qubits, (), (), 1.0)
         means = {}
         for family in by_places.values():
             operators = [operators_of(series) for series in family]
-            values = self._noisy_values(family[0], [o for own in operators for o in own])
+            values = simulate(family[0], [identity, *(o for own in operators for o in own)])
             ends = np.cumsum([len(own) for own in operators])
             for series, own in zip(family, np.split(values[:, 1:], ends, axis=1), strict=False):
                 means[series] = np.hstack([values[:, :1], own])
@@ -105,8 +114,14 @@ class Source:
     def _noisy_values(self, series: Series, operators: list[PauliSum]) -> ComplexArray:
         circuits, layout = self.experiment.interferometer, self.experiment.protocol.layout
         assert isinstance(circuits, NoisyInterferometer)
-        operators = [PauliSum(series.setting.n_qubits, (), (), 1.0), *operators]
         return circuits.pair_values(series.bras, series.kets, layout, operators)
+
+    def _simulated_values(self, series: Series, operators: list[PauliSum]) -> ComplexArray:
+        """For a system whose states are too large to hold: the evolution's own correlators."""
+        experiment, series = self.experiment, self._on_grid(series)
+        data = experiment.propagator.observing(tuple(operators)).correlators(experiment.grid)
+        turns = np.exp(1j * (experiment.phases[series.bras] - experiment.phases[series.kets]))
+        return np.column_stack([a.dense()[series.bras, series.kets] * turns for a in data.a])
 
 
 def cost_warnings(cost: Resources) -> list[str]:

@@ -4,7 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from pl_dde.core.dataset import Dataset
+from pl_dde.core.matrices import Dense, Toeplitz, TwoTimeMatrix
 from pl_dde.estimators.base import Needs
+from pl_dde.estimators.energies import may_alias
 from pl_dde.evolution.base import Job, Propagator, start
 from pl_dde.measurement.budget import Budget
 from pl_dde.measurement.experiment import Experiment
@@ -46,4 +48,20 @@ def with_record(data: Dataset, recipe: Recipe, job: Job) -> Dataset:
 def _by_hadamard_tests(propagator: Propagator, recipe: Recipe, needs: Needs) -> Dataset:
     grid = recipe.grid or measuring_grid(propagator, needs)
     source = Source(Experiment(propagator, grid, recipe.protocol or HadamardTest()))
-    return source.completed(measure_with(recipe.shots, source, needs.target))
+    data = source.completed(measure_with(recipe.shots, source, needs.target))
+    if source.has_device or propagator.has_gate_noise or not may_alias(data):
+        return data
+    return replace(data, h=_simulated_h(data, propagator.correlators(grid)))
+
+
+def _simulated_h(drawn: Dataset, exact: Dataset) -> TwoTimeMatrix | None:
+    """The correlator of H, by which a simulation knows if aliasing harms the target.
+
+    It takes on the noise of B times the mean energy, which then cancels in a filtered mean.
+    """
+    if exact.h is None or exact.band is None:
+        return None
+    mean = exact.band.mean or 0.0
+    if isinstance(exact.h, Toeplitz) and isinstance(drawn.b, Toeplitz):
+        return Toeplitz(exact.h.lags + mean * (drawn.b.lags - exact.b.dense()[0]))
+    return Dense(exact.h.dense() + mean * (drawn.b.dense() - exact.b.dense()))

@@ -17,6 +17,10 @@ from pl_dde.evolution.base import Propagator
 
 _FIRST_STEPS = 16
 _GROWTH = 1.5
+# Rounding hides any smaller error of a state, because B shows its square.
+_ROUNDING = 3e-7
+# The time to find levels grows with the cube of their number.
+_MOST_LEVELS = 1000
 # Up to these sizes a longer window costs next to nothing, so the whole spectrum is made sharp.
 _SMALL_SYSTEM, _SMALL_GRID = 12, 400
 _MEASURED_STEPS = (6, 15)
@@ -25,24 +29,21 @@ _DRAWN_STEPS = (8, 60)
 
 def converged_correlators(propagator: Propagator, needs: Needs) -> Dataset:
     """Lengthen the window until the target level stands alone, or the limit is reached."""
-    is_small = propagator.problem.n_qubits <= _SMALL_SYSTEM
     for grid in _growing_grids(propagator):
         data = propagator.correlators(grid)
-        level = choose_level(data, needs.target)
+        levels, level = find_levels(data), choose_level(data, needs.target)
         error, at_noise_floor = window_impurity(data, level)
-        is_resolved = at_noise_floor or error < propagator.tolerance
-        wants_more = needs.purifies and not _gaussian_parts_levels(
-            data, level, propagator.tolerance
-        )
-        if is_small and len(grid) < _SMALL_GRID:
-            wants_more |= not _spectrum_is_sharp(data, propagator.tolerance)
-        if is_resolved and not wants_more:
-            return data
+        rounding = _ROUNDING / math.sqrt(levels.overlaps[level])
+        is_resolved = at_noise_floor or error < max(propagator.tolerance, rounding)
+        if len(levels.steps) > _MOST_LEVELS or (
+            is_resolved and not _gains_from_more(data, level, propagator, needs)
+        ):
+            break
     if is_resolved:
         return data
     message = (
-        f"The window reached its limit of {len(grid):,} times (t_max = {grid.t_max:.4g}) before the "
-        f"answer converged; the distilled state may be off by {error:.1g}. Give a longer "
+        f"The window reached its limit of {len(grid):,} times (t_max = {grid.t_max:.4g}) before "
+        f"the answer converged; the distilled state may be off by {error:.1g}. Give a longer "
         "grid=TimeGrid(t_max, dt), or start from a better state."
     )
     return replace(data, warnings=(*data.warnings, message))
@@ -101,6 +102,16 @@ def _growing_grids(propagator: Propagator) -> Iterator[TimeGrid]:
         yield _grid(steps, dt)
         steps = math.ceil(steps * _GROWTH)
     yield _grid(limit, dt)
+
+
+def _gains_from_more(data: Dataset, level: int, propagator: Propagator, needs: Needs) -> bool:
+    """Whether a window that already resolves the target is worth lengthening."""
+    if len(find_levels(data).steps) > _MOST_LEVELS / 2.5:
+        return False
+    if needs.purifies and not _gaussian_parts_levels(data, level, propagator.tolerance):
+        return True
+    is_cheap = propagator.problem.n_qubits <= _SMALL_SYSTEM and len(data.grid) < _SMALL_GRID
+    return is_cheap and not _spectrum_is_sharp(data, propagator.tolerance)
 
 
 def _gaussian_parts_levels(data: Dataset, level: int, tolerance: float) -> bool:
