@@ -22,6 +22,10 @@ from pl_dde.problem.problem import Problem
 
 __all__ = ["Exact"]
 
+# In a large system every further time costs products with H, so the window stops as soon as no
+# Pauli word can be off by 1e-6.
+_SMALL_SYSTEM, _LARGE_TOLERANCE = 12, 5e-7
+
 
 @dataclass(frozen=True)
 class Exact(Evolution):
@@ -49,6 +53,11 @@ class Exact(Evolution):
 
 class _ExactPropagator(Propagator):
     """The constant of H is kept apart as a phase, so that a large one costs no accuracy."""
+
+    def __init__(self, problem: Problem, job: Job) -> None:
+        super().__init__(problem, job)
+        if problem.n_qubits > _SMALL_SYSTEM:
+            self.tolerance = _LARGE_TOLERANCE
 
     @cached_property
     def _basis(self) -> Basis:

@@ -1,106 +1,131 @@
 """The typical error of a product formula.
 
-A simulation measures it. Plans and devices have the Hamiltonian's terms alone, and estimate it.
-Under H, the word of term j turns at the rms rate ``w_j = 2 sqrt(sum c_k^2)``, summed over the terms
-that anticommute with it. A step of length s samples that motion, and in effect misstates ``c_j`` by
-a fraction ``K (w_j s)^order``. The terms' errors add in quadrature, as they do in a typical state.
+A simulation measures it. Plans and devices have the Hamiltonian's terms alone, and estimate it:
+a step of length s samples a transition that turns at the rate w, and in effect misstates its
+strength by a fraction ``K (w s)^order``. The errors of different transitions add in quadrature.
 Worst-case commutator bounds would ask for circuits that are many times deeper.
 """
 
 import bisect
+import heapq
 import math
+import random
 
 import numpy as np
 
-from pl_dde.core.arrays import ComplexArray, IntArray, RealArray
-from pl_dde.core.pauli import PauliSum
+from pl_dde.core.arrays import ComplexArray
 from pl_dde.evolution.trotter.formula import formula_step
 from pl_dde.evolution.trotter.stepping import Walk
+from pl_dde.evolution.trotter.transitions import (
+    Transitions,
+    basis_transitions,
+    typical_transitions,
+)
+from pl_dde.problem.problem import Problem
 
 # K by order, fitted to the effective Hamiltonians of spin chains, molecules and random sums.
 _PREFACTORS = {1: 0.45, 2: 0.1, 4: 0.002}
-# A term cannot be more wrong than by its sign.
+# Where its leading error cancels, order 1 errs by up to this many times as much as order 2.
+_EVEN_FIRST_ORDER = 3.0
+# A transition cannot be more wrong than by its sign.
 _LARGEST_FRACTION = 2.0
-_MAX_TERMS_EXAMINED = 1024
 # An eigenstate's observables are typically off by this times the generator over the coupling.
 _SUSCEPTIBILITY = 0.4
+# The errors that a choice of steps aims at. At order 1, a better state takes too many steps.
+_LEVEL_TOLERANCE = 1e-3
+_STATE_TOLERANCES = {1: 1e-2, 2: 1e-3, 4: 1e-3}
+_BITSTRINGS = 12
 _MAX_REFINEMENT = 64
 # The distance of two states cannot exceed 2, so from about here it understates the error.
 _SATURATED_DISTANCE = 0.5
+_LARGEST_RESONANCE = 20.0
 
 
 class FormulaError:
-    """The error of the formula of one order for one Hamiltonian."""
+    """The error of the formula of one order for one problem.
 
-    def __init__(self, hamiltonian: PauliSum, order: int) -> None:
-        self._hamiltonian, self._order = hamiltonian, order
-        squares = np.square(hamiltonian.coefficients)
-        examined, weights = _representatives(squares)
-        rates = 2 * np.sqrt(_anticommuting_weight(hamiltonian, examined, squares))
-        self._weights, self._rates = weights[rates > 0], rates[rates > 0]
+    Args:
+        problem: Gives the terms, in the order applied, and the state.
+        order: That of the formula.
+        is_even: Whether the results feel only the even powers of the step's length.
+    """
+
+    def __init__(self, problem: Problem, order: int, is_even: bool = False) -> None:
+        self._hamiltonian = problem.hamiltonian
+        self._order, self._scale = (2, _EVEN_FIRST_ORDER) if is_even and order == 1 else (order, 1)
+        self._typical = typical_transitions(problem.hamiltonian)
+        self._specific = [basis_transitions(problem.hamiltonian, b) for b in _bitstrings(problem)]
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether all terms commute."""
+        return not len(self._typical.rates)
 
     def generator(self, step: float) -> float:
         """The norm of ``(H' - H) psi``, where a step of this length is ``exp(-iH' step)``."""
-        turns = self._rates * step
-        # Perturbation theory diverges at the resonance, where a word turns once in each step.
-        detuning = np.maximum(1 - (turns / (2 * np.pi)) ** 2, 1e-9) ** 2
-        fractions = _PREFACTORS[self._order] * turns**self._order / detuning
-        return math.sqrt(self._weights @ np.minimum(fractions, _LARGEST_FRACTION) ** 2)
+        return max(self._misstated(each, step) for each in (self._typical, *self._specific))
 
-    def steps_for(self, interval: float, tolerance: float) -> int:
-        """The even number of steps in `interval` that gives eigenstates about this error.
-
-        If all terms commute, one step is exact.
-        """
-        if not len(self._rates):
+    def steps_for_levels(self, interval: float) -> int:
+        """The steps in `interval` that leave an eigenstate's observables off by about 1e-3."""
+        if self.is_exact:
             return 1
-        coupling = math.sqrt(self._weights @ self._rates**2 / self._weights.sum()) / 2
+        weights, rates = self._typical
+        coupling = math.sqrt(weights @ rates**2 / weights.sum()) / 2
+        return self._steps_within(interval, _LEVEL_TOLERANCE * coupling / _SUSCEPTIBILITY)
 
-        def suffices(pairs: int) -> bool:
-            return _SUSCEPTIBILITY * self.generator(interval / (2 * pairs)) <= tolerance * coupling
+    def steps_for_states(self, interval: float, duration: float) -> int:
+        """The steps in `interval` that keep the state accurate for the whole `duration`."""
+        if self.is_exact:
+            return 1
+        return self._steps_within(interval, _STATE_TOLERANCES[self._order] / duration)
 
-        return 2 * bisect.bisect_left(range(2**62), True, lo=1, key=suffices)
+    def measured(self, vector: ComplexArray, step: float, steps: int, width: float) -> float:
+        """The generator on a state and on that state some `steps` later, against finer steps.
 
-    def measured(self, vector: ComplexArray, step: float, steps: int) -> float:
-        """The generator on a state and on that state some `steps` later, against finer steps."""
-        if not len(self._rates):
+        The state's energies lie within a band of this `width`.
+        """
+        if self.is_exact:
             return 0.0
-        refinement = min(2 + int(self._rates.max() * step), _MAX_REFINEMENT)
+        refinement = min(2 + int(self._typical.rates.max() * step), _MAX_REFINEMENT)
         coarse, fine = (
             Walk(vector, formula_step(self._hamiltonian, step / parts, self._order), parts)
             for parts in (1, refinement)
         )
-        later = coarse.origin
-        for _ in range(steps):
-            later = coarse.advance(later)
-        probes = (vector, coarse.sector.embed(later))
+        probes = (vector, coarse.sector.embed(coarse.advance(coarse.origin, steps)))
         distance = max(np.linalg.norm(coarse.moved(v) - fine.moved(v)) for v in probes)
-        generator = float(distance) / step / (1 - refinement**-self._order)
+        generator = self._scale * float(distance) / step / (1 - refinement**-self._order)
+        generator *= _resonance(width * step)
         is_coarse = distance > _SATURATED_DISTANCE or refinement == _MAX_REFINEMENT
         return max(generator, self.generator(step)) if is_coarse else generator
 
+    def _misstated(self, transitions: Transitions, step: float) -> float:
+        turns = transitions.rates * step
+        # Perturbation theory diverges at the resonance, where a transition turns once in a step.
+        detuning = np.maximum(1 - (turns / (2 * np.pi)) ** 2, 1e-9) ** 2
+        fractions = self._scale * _PREFACTORS[self._order] * turns**self._order / detuning
+        return math.sqrt(transitions.weights @ np.minimum(fractions, _LARGEST_FRACTION) ** 2)
 
-def _representatives(squares: RealArray) -> tuple[IntArray, RealArray]:
-    """Terms, and the squared weight that each stands for. Large terms stand for themselves."""
-    if len(squares) <= _MAX_TERMS_EXAMINED:
-        return np.arange(len(squares)), squares
-    order = np.argsort(-squares, kind="stable")
-    largest, rest = np.split(order, [_MAX_TERMS_EXAMINED // 2])
-    totals = np.cumsum(squares[rest])
-    share = totals[-1] / len(largest)
-    drawn = rest[np.searchsorted(totals, share * (np.arange(len(largest)) + 0.5))]
-    return np.append(largest, drawn), np.append(squares[largest], np.full(len(drawn), share))
+    def _steps_within(self, interval: float, generator: float) -> int:
+        """The least even number. The compact Hadamard test takes half of them on each branch."""
+
+        def suffices(pairs: int) -> bool:
+            return self.generator(interval / (2 * pairs)) <= generator
+
+        return 2 * bisect.bisect_left(range(2**62), True, lo=1, key=suffices)
 
 
-def _anticommuting_weight(
-    hamiltonian: PauliSum, examined: IntArray, squares: RealArray
-) -> RealArray:
-    """For each examined term, the sum of `squares` over the terms that anticommute with it."""
-    width = 8 * (hamiltonian.n_qubits // 64 + 1)
-    packed = b"".join(mask.to_bytes(width) for word in hamiltonian.words for mask in word)
-    masks = np.frombuffer(packed, np.uint64).reshape(-1, 2, width // 8)
-    x, z = masks.transpose(1, 2, 0).copy()
-    clashes = (
-        np.bitwise_xor.reduce((x & z[:, [term]]) ^ (z & x[:, [term]]), axis=0) for term in examined
-    )
-    return np.array([squares @ (np.bitwise_count(clash) & 1) for clash in clashes])
+def _bitstrings(problem: Problem) -> set[int]:
+    """The state's heaviest basis states; if they are unknown, a fixed sample of all."""
+    amplitudes = problem.state.amplitudes()
+    if amplitudes is None:
+        sample = random.Random(0)
+        return {sample.getrandbits(problem.n_qubits) for _ in range(_BITSTRINGS)}
+    heaviest = heapq.nlargest(_BITSTRINGS, amplitudes, key=lambda bits: abs(amplitudes[bits]))
+    return {int(bits[::-1], 2) for bits in heaviest}
+
+
+def _resonance(turn: float) -> float:
+    """By how much ``H' - H`` exceeds one step's error, between levels that part by this angle."""
+    if turn >= 2 * np.pi:
+        return _LARGEST_RESONANCE
+    return min(1 / float(np.sinc(turn / (2 * np.pi))), _LARGEST_RESONANCE)

@@ -1,5 +1,6 @@
-"""Evolution by a product formula, as circuits or in the built-in simulation."""
+"""The settings of a product formula, and the propagator that follows them."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -18,15 +19,15 @@ from pl_dde.evolution.base import Evolution, Job, Propagator
 from pl_dde.evolution.trotter.formula import ORDERS, formula_step, inverse
 from pl_dde.evolution.spectral.band import require_trajectory, require_vectors, simulated_band
 from pl_dde.evolution.trotter.stepping import SteppedCorrelators, Walk
+from pl_dde.evolution.trotter.circuits import TrotterInterferometer
 from pl_dde.evolution.trotter.error import FormulaError
 from pl_dde.problem.problem import Problem
-from pl_dde.problem.states import digest
+from pl_dde.problem.states import VectorState, digest
 
-__all__ = ["Trotter"]
-
-# The error that `steps=None` aims at where depth has a price, and the extra depth elsewhere.
-_TOLERANCE = 1e-3
-_SIMULATED_DEPTH = 4
+# The extra depth that `steps=None` takes where no noise hides the formula's error.
+_NOISELESS_DEPTH = 2
+# With such steps, a window that is longer still would change nothing.
+_WINDOW_TOLERANCE = 1e-5
 _WORKING_VECTORS = 10
 _MAX_PROBE_STEPS = 200
 
@@ -42,8 +43,8 @@ class Trotter(Evolution):
 
     Args:
         steps: Steps in each interval of the grid, or between neighbouring times of `evolve`.
-            `None` chooses an even number for an error near 1e-3 on a device, with shots or with
-            noise, and four times as many otherwise.
+            `None` chooses an even number from the terms of H: for an error near 1e-3 with shots or
+            noise, and twice as many without. In `evolve` it aims at the error of the last state.
         order: 1, 2 or 4.
         noise: The probability of a depolarising error on each qubit of a rotation, after it.
 
@@ -77,7 +78,8 @@ class _TrotterPropagator(Propagator):
     def __init__(self, formula: Trotter, problem: Problem, job: Job) -> None:
         super().__init__(problem, job)
         self._formula, self.has_gate_noise = formula, formula.noise > 0
-        self._error = FormulaError(problem.hamiltonian, formula.order)
+        if formula.steps is None:
+            self.tolerance = _WINDOW_TOLERANCE
         self._simulations: dict[float, SteppedCorrelators] = {}
         self._generators: dict[float, float] = {}
 
@@ -87,7 +89,8 @@ class _TrotterPropagator(Propagator):
     def correlators(self, grid: TimeGrid) -> Dataset:
         problem = self.problem
         if grid.dt not in self._simulations:
-            walk = Walk(problem.state.vector(), self._step(grid.dt), self._steps(grid.dt))
+            steps = self._steps(grid.dt)
+            walk = Walk(problem.state.vector(), self._step(grid.dt / steps), steps)
             constant, progress = problem.hamiltonian.constant, self.job.progress
             self._simulations = {grid.dt: SteppedCorrelators(walk, grid.dt, constant, progress)}
         simulation = self._simulations[grid.dt]
@@ -101,23 +104,23 @@ class _TrotterPropagator(Propagator):
                 "evolution=Trotter(noise=...) gives mixed states, and a trajectory holds state "
                 "vectors. Leave out noise=, or use measure() for the noisy correlators."
             )
-        require_trajectory(self.problem.n_qubits, len(times))
-        states = np.empty((len(times), 2**self.problem.n_qubits), complex)
-        states[times == 0] = self.problem.state.vector()
-        for sign in (1, -1):
-            self._walk_outward(sign * times, sign, states)
-        states *= np.exp(-1j * self.problem.hamiltonian.constant * times)[:, None]
-        return Trajectory(times, partial(np.asarray, states))
+        steps_in = self._steps
+        if self._formula.steps is None:
+            error = FormulaError(self.problem, self._formula.order)
+            steps_in = partial(error.steps_for_states, duration=abs(times).max())
+        return Trajectory(times, partial(np.asarray, self._states(times, steps_in)))
+
+    def states(self, grid: TimeGrid) -> ComplexArray:
+        return self._states(grid.times, lambda _: self._steps(grid.dt))
 
     def interferometer(self, grid: TimeGrid) -> Interferometer:
-        from pl_dde.evolution.trotter.circuits import TrotterInterferometer
-
-        step, steps = self._step(grid.dt), self._steps(grid.dt)
+        steps = self._steps(grid.dt)
+        step = self._step(grid.dt / steps)
         return TrotterInterferometer(self.problem, grid, step, steps, self._formula.noise)
 
     def error(self, grid: TimeGrid) -> EvolutionError:
         steps, order = self._steps(grid.dt), self._formula.order
-        suggested = max(2 * steps, self._error.steps_for(grid.dt, _TOLERANCE))
+        suggested = max(2 * steps, self._error.steps_for_levels(grid.dt))
         advice = f"Raise Trotter's steps from {steps} to about {suggested}"
         advice += ", or use order=2." if order == 1 else ", or use extrapolate_trotter."
         return EvolutionError(self._generator(grid.dt), advice=advice)
@@ -133,13 +136,12 @@ class _TrotterPropagator(Propagator):
 
     @cached_property
     def _identity(self) -> dict[str, Any]:
-        problem, amplitudes = self.problem, self.problem.state.amplitudes()
-        is_real = all(operator.is_real for operator in (problem.hamiltonian, *problem.observables))
-        if amplitudes is not None:
-            is_real &= not np.imag(list(amplitudes.values())).any()
-        else:
-            is_real &= self.job.may_simulate and not problem.state.vector().imag.any()
-        return {"problem": digest(problem.fingerprints())[:12], "real": is_real}
+        is_real = _is_real(self.problem, self.job.may_simulate)
+        return {"problem": digest(self.problem.fingerprints())[:12], "real": is_real}
+
+    @cached_property
+    def _error(self) -> FormulaError:
+        return FormulaError(self.problem, self._formula.order, _is_even_in_step(self.problem))
 
     @cached_property
     def _band(self) -> EnergyBand:
@@ -151,30 +153,65 @@ class _TrotterPropagator(Propagator):
             return self._error.generator(dt / steps)
         if dt not in self._generators:
             vector, later = self.problem.state.vector(), min(3 * steps, _MAX_PROBE_STEPS)
-            self._generators[dt] = self._error.measured(vector, dt / steps, later)
+            width = self._band.high - self._band.low
+            self._generators[dt] = self._error.measured(vector, dt / steps, later, width)
         return self._generators[dt]
 
     def _steps(self, interval: float) -> int:
         if self._formula.steps is not None:
             return self._formula.steps
-        steps = self._error.steps_for(interval, _TOLERANCE)
-        is_priced = not self.job.may_simulate or self.job.has_shot_noise or self.has_gate_noise
-        return steps if is_priced or steps == 1 else _SIMULATED_DEPTH * steps
+        steps = self._error.steps_for_levels(interval)
+        # A device must not change the choice, so that it gives the numbers of the simulation.
+        is_noisy = self.job.has_shot_noise or self.has_gate_noise
+        return steps if is_noisy or steps == 1 else _NOISELESS_DEPTH * steps
 
-    def _step(self, interval: float) -> tuple[Rotation, ...]:
-        duration = interval / self._steps(interval)
+    def _step(self, duration: float) -> tuple[Rotation, ...]:
         return formula_step(self.problem.hamiltonian, duration, self._formula.order)
 
-    def _walk_outward(self, distances: RealArray, sign: int, states: ComplexArray) -> None:
-        """Fill in the states at the positive `distances` from t = 0, in one direction of time."""
-        stops = np.unique(distances[distances > 0])
-        vector, walk, length = self.problem.state.vector(), None, 0.0
-        with progress_bar(self.job.progress, "Trotter", len(stops), "interval") as bar:
-            for stop, interval in zip(stops, np.diff(stops, prepend=0), strict=True):
-                # Evenly spaced times have intervals that differ by rounding.
-                if walk is None or abs(interval - length) > 4 * np.spacing(stop):
-                    step, length = self._step(interval), interval
-                    walk = Walk(vector, step if sign > 0 else inverse(step), self._steps(interval))
-                vector = walk.moved(vector)
-                states[distances == stop] = vector
-                bar.update()
+    def _states(self, times: RealArray, steps_in: Callable[[float], int]) -> ComplexArray:
+        require_trajectory(self.problem.n_qubits, len(times))
+        origin = self.problem.state.vector()
+        states = np.empty((len(times), len(origin)), complex)
+        states[times == 0] = origin
+        total = np.count_nonzero(np.unique(times))
+        with progress_bar(self.job.progress, "Trotter", total, "interval") as bar:
+            for sign in (1, -1):
+                for time, vector in self._outward(origin, times, sign, steps_in):
+                    states[times == time] = vector
+                    bar.update()
+        states *= np.exp(-1j * self.problem.hamiltonian.constant * times)[:, None]
+        return states
+
+    def _outward(
+        self, vector: ComplexArray, times: RealArray, sign: int, steps_in: Callable[[float], int]
+    ) -> Iterator[tuple[float, ComplexArray]]:
+        """The times of one sign, going away from zero, each with its state."""
+        stops = np.unique(abs(times[sign * times > 0]))
+        walk, length = None, 0.0
+        for stop, interval in zip(stops, np.diff(stops, prepend=0), strict=True):
+            # Evenly spaced times have intervals that differ by rounding.
+            if walk is None or abs(interval - length) > 4 * np.spacing(stop):
+                steps, length = steps_in(interval), interval
+                step = self._step(interval / steps)
+                walk = Walk(vector, step if sign > 0 else inverse(step), steps)
+            vector = walk.moved(vector)
+            yield sign * stop, vector
+
+
+def _is_real(problem: Problem, may_simulate: bool) -> bool:
+    """Whether H, the observables and the state are known to be real."""
+    if not all(operator.is_real for operator in (problem.hamiltonian, *problem.observables)):
+        return False
+    if (amplitudes := problem.state.amplitudes()) is not None:
+        return not np.imag(list(amplitudes.values())).any()
+    is_at_hand = may_simulate or isinstance(problem.state, VectorState)
+    return is_at_hand and not problem.state.vector().imag.any()
+
+
+def _is_even_in_step(problem: Problem) -> bool:
+    """Whether time reversal cancels the odd orders of the step in every estimate.
+
+    For H itself estimators take the square of the state's error, which they must know in full.
+    """
+    asks_energy = any(o.same_operator(problem.hamiltonian) for o in problem.observables)
+    return not asks_energy and _is_real(problem, may_simulate=False)

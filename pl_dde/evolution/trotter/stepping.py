@@ -44,9 +44,9 @@ class Walk:
         self.origin = self.sector.select(vector)
         self._forward = Stepper(self._passes, self.sector)
 
-    def advance(self, state: ComplexArray) -> ComplexArray:
-        """The state one interval later."""
-        return self._forward.apply(state, self.steps)
+    def advance(self, state: ComplexArray, intervals: int = 1) -> ComplexArray:
+        """The state some intervals later."""
+        return self._forward.apply(state, intervals * self.steps)
 
     def moved(self, vector: ComplexArray) -> ComplexArray:
         """`advance` for a full state vector that lies in the sector."""
