@@ -9,7 +9,9 @@ Worst-case commutator bounds would ask for circuits that are many times deeper.
 import bisect
 import heapq
 import math
+import operator
 import random
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,8 +31,8 @@ _PREFACTORS = {1: 0.45, 2: 0.1, 4: 0.002}
 _EVEN_FIRST_ORDER = 3.0
 # A transition cannot be more wrong than by its sign.
 _LARGEST_FRACTION = 2.0
-# An eigenstate's observables are typically off by this times the generator over the coupling.
-_SUSCEPTIBILITY = 0.4
+# An eigenstate's observables are typically off by this times the generator over the rms rate.
+_SUSCEPTIBILITY = 0.8
 # The errors that a choice of steps aims at. At order 1, a better state takes too many steps.
 _LEVEL_TOLERANCE = 1e-3
 _STATE_TOLERANCES = {1: 1e-2, 2: 1e-3, 4: 1e-3}
@@ -54,7 +56,8 @@ class FormulaError:
         self._hamiltonian = problem.hamiltonian
         self._order, self._scale = (2, _EVEN_FIRST_ORDER) if is_even and order == 1 else (order, 1)
         self._typical = typical_transitions(problem.hamiltonian)
-        self._specific = [basis_transitions(problem.hamiltonian, b) for b in _bitstrings(problem)]
+        specific = (basis_transitions(problem.hamiltonian, bits) for bits in _bitstrings(problem))
+        self._all = (self._typical, *specific)
 
     @property
     def is_exact(self) -> bool:
@@ -63,21 +66,21 @@ class FormulaError:
 
     def generator(self, step: float) -> float:
         """The norm of ``(H' - H) psi``, where a step of this length is ``exp(-iH' step)``."""
-        return max(self._misstated(each, step) for each in (self._typical, *self._specific))
+        return max(self._misstated(each, step) for each in self._all)
 
     def steps_for_levels(self, interval: float) -> int:
         """The steps in `interval` that leave an eigenstate's observables off by about 1e-3."""
         if self.is_exact:
             return 1
-        weights, rates = self._typical
-        coupling = math.sqrt(weights @ rates**2 / weights.sum()) / 2
-        return self._steps_within(interval, _LEVEL_TOLERANCE * coupling / _SUSCEPTIBILITY)
+        gaps = [max(each.rms_rate, self._typical.rms_rate) for each in self._all]
+        return self._steps_within(interval, [_LEVEL_TOLERANCE * g / _SUSCEPTIBILITY for g in gaps])
 
     def steps_for_states(self, interval: float, duration: float) -> int:
         """The steps in `interval` that keep the state accurate for the whole `duration`."""
         if self.is_exact:
             return 1
-        return self._steps_within(interval, _STATE_TOLERANCES[self._order] / duration)
+        generator = _STATE_TOLERANCES[self._order] / duration
+        return self._steps_within(interval, [generator] * len(self._all))
 
     def measured(self, vector: ComplexArray, step: float, steps: int, width: float) -> float:
         """The generator on a state and on that state some `steps` later, against finer steps.
@@ -105,11 +108,12 @@ class FormulaError:
         fractions = self._scale * _PREFACTORS[self._order] * turns**self._order / detuning
         return math.sqrt(transitions.weights @ np.minimum(fractions, _LARGEST_FRACTION) ** 2)
 
-    def _steps_within(self, interval: float, generator: float) -> int:
+    def _steps_within(self, interval: float, generators: Sequence[float]) -> int:
         """The least even number. The compact Hadamard test takes half of them on each branch."""
 
         def suffices(pairs: int) -> bool:
-            return self.generator(interval / (2 * pairs)) <= generator
+            errors = (self._misstated(each, interval / (2 * pairs)) for each in self._all)
+            return all(map(operator.le, errors, generators))
 
         return 2 * bisect.bisect_left(range(2**62), True, lo=1, key=suffices)
 

@@ -80,6 +80,7 @@ class _TrotterPropagator(Propagator):
         self._formula, self.has_gate_noise = formula, formula.noise > 0
         if formula.steps is None:
             self.tolerance = _WINDOW_TOLERANCE
+        self._error = FormulaError(problem, formula.order, _is_even_in_step(problem))
         self._simulations: dict[float, SteppedCorrelators] = {}
         self._generators: dict[float, float] = {}
 
@@ -138,10 +139,6 @@ class _TrotterPropagator(Propagator):
     def _identity(self) -> dict[str, Any]:
         is_real = _is_real(self.problem, self.job.may_simulate)
         return {"problem": digest(self.problem.fingerprints())[:12], "real": is_real}
-
-    @cached_property
-    def _error(self) -> FormulaError:
-        return FormulaError(self.problem, self._formula.order, _is_even_in_step(self.problem))
 
     @cached_property
     def _band(self) -> EnergyBand:

@@ -23,6 +23,10 @@ class Transitions(NamedTuple):
     weights: RealArray
     rates: RealArray
 
+    @property
+    def rms_rate(self) -> float:
+        return float(np.sqrt(self.weights @ self.rates**2 / (self.weights.sum() or 1.0)))
+
 
 def typical_transitions(hamiltonian: PauliSum) -> Transitions:
     """Those of a random state: one for each term that fails to commute with another.
