@@ -1,6 +1,7 @@
 """Which column of a table is which, and what its commas mean."""
 
 import re
+from itertools import zip_longest
 from typing import NamedTuple
 
 from pl_dde.formats.coefficients import is_coefficient, to_complex
@@ -12,7 +13,12 @@ _REAL_NAME = re.compile(r"(?i)coef|weight|value|amplitude|real|(?<![a-z])re(?![a
 _INTEGER = re.compile(r"[-+]?\d+")
 _WHOLE_OR_ZERO = re.compile(r"[-+]?(?:\d+|0\.0*)")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_PROBED_ROWS = 3
+_IN_PARENTHESES = re.compile(r"\([\d.,]+(?:[eE][-+]?\d+)?\)")
+_PROBED_ROWS = 20
+_UNCLEAR = (
+    "It is unclear which number is the coefficient, or whether a comma is a decimal comma. Use "
+    "decimal points, and a header such as label,real,imag."
+)
 
 
 class Row(NamedTuple):
@@ -36,29 +42,31 @@ def is_number(cell: str) -> bool:
     return is_coefficient(cell.replace(",", "."))
 
 
-def find_columns(source: Source, rows: list[Row], header: list[str]) -> Columns:
-    """Tell the columns apart by their content and, where that is not enough, by the header."""
-    model = next((row for row in rows[:_PROBED_ROWS] if any(map(is_label, row.cells))), rows[0])
-    cells = model.cells
-    counters = [0] if sum(map(is_number, cells)) > 1 and _counts_rows(rows) else []
-    labels = [i for i, cell in enumerate(cells) if is_label(cell)]
-    numbers = [i for i, cell in enumerate(cells) if is_number(cell) and i not in counters]
-    if len(labels) != 1 or not numbers:
-        raise source.unreadable(model.position, "A row needs one label and its coefficient.")
-    if counters and len(header) == len(cells) - 1:
-        header = ["", *header]
-    names = header if len(header) == len(cells) else []
-    numbers = _named_parts(names, cells) or numbers
-    columns = Columns(labels[0], numbers[0], numbers[1] if len(numbers) > 1 else None)
-    if len(numbers) > 2 or (not names and _may_be_split_number(rows, columns)):
+def find_columns(source: Source, rows: list[Row], headers: list[list[str]]) -> Columns:
+    """Tell the columns apart by their content and, where that is not enough, by a header."""
+    # Several rows have a say, so that one damaged cell cannot change what a column means.
+    probed = [row.cells for row in rows[:_PROBED_ROWS]]
+    width = len(rows[0].cells)
+    content = list(zip_longest(*probed, fillvalue=""))[:width]
+    labels = [i for i, cells in enumerate(content) if any(map(is_label, cells))]
+    numbers = [i for i, cells in enumerate(content) if any(map(is_number, cells))]
+    is_named = any(len(header) == width and _REAL_NAME.search(header[0]) for header in headers)
+    counters = [0] if len(numbers) > 1 and not is_named and _counts_rows(rows) else []
+    numbers = [i for i in numbers if i not in counters]
+    if len(labels) != 1 or not numbers or labels[0] in numbers:
+        odd = next((row for row in rows if sum(map(is_label, row.cells)) != 1), rows[0])
         raise source.unreadable(
-            model.position,
-            "It is unclear which number is the coefficient, or whether a comma is a decimal "
-            "comma. Use decimal points, and a header such as label,real,imag.",
+            odd.position, "Each row needs a label and a coefficient, in one order."
         )
-    others = [i for i in range(len(cells)) if i not in (*counters, *labels, *numbers)]
-    unused = [i for i in others if names and names[i]]
-    _check_shape(source, rows, {*counters, *labels, *numbers, *unused}, max(*labels, *numbers))
+    names = _column_names(headers, width, has_counter=bool(counters))
+    named = _named_parts(source, names, numbers, rows[0].position)
+    numbers = named or numbers
+    columns = Columns(labels[0], numbers[0], numbers[1] if len(numbers) > 1 else None)
+    if len(numbers) > 2 or (not named and _may_be_split_number(rows, columns)):
+        raise source.unreadable(rows[0].position, _UNCLEAR)
+    used = {*counters, *labels, *numbers}
+    unused = [i for i, name in enumerate(names) if name and i not in used]
+    _check_shape(source, rows, {*used, *unused}, max(used))
     if unused:
         _check_no_repeats(source, rows, columns.label, names[unused[0]])
     return columns._replace(unused=tuple(names[i] for i in unused))
@@ -84,12 +92,21 @@ def _counts_rows(rows: list[Row]) -> bool:
     return any(column == [str(i + first) for i in range(len(rows))] for first in (0, 1))
 
 
-def _named_parts(names: list[str], cells: list[str]) -> list[int]:
+def _column_names(headers: list[list[str]], width: int, *, has_counter: bool) -> list[str]:
+    """The title that fits the columns best. A row of units may come after it."""
+    padded = [["", *h] if has_counter and len(h) == width - 1 else h for h in reversed(headers)]
+    fitting = [header for header in padded if len(header) == width]
+    return max(fitting, key=lambda header: any(map(_REAL_NAME.search, header)), default=[])
+
+
+def _named_parts(source: Source, names: list[str], numbers: list[int], position: int) -> list[int]:
     """The columns of the real and the imaginary part, if the header names them."""
-    numeric = [i for i in range(len(names)) if is_number(cells[i])]
-    imaginary = [i for i in numeric if _IMAGINARY_NAME.search(names[i])]
-    real = [i for i in numeric if _REAL_NAME.search(names[i]) and i not in imaginary]
-    return real + imaginary if len(real) == 1 and len(imaginary) <= 1 else []
+    imaginary = [i for i, name in enumerate(names) if _IMAGINARY_NAME.search(name)]
+    others = [i for i in numbers if i not in imaginary]
+    real = [i for i in others if names and _REAL_NAME.search(names[i])]
+    if imaginary and (len(imaginary) > 1 or len(real or others) != 1):
+        raise source.unreadable(position, _UNCLEAR)
+    return (real or others) + imaginary if imaginary or len(real) == 1 else []
 
 
 def _may_be_split_number(rows: list[Row], columns: Columns) -> bool:
@@ -137,6 +154,7 @@ def _read_column(
             raise source.error(
                 f"{excerpt(cell)} is not a coefficient such as -0.17 or (0.17+0j).", position
             )
+    _check_parentheses(source, cells)
     if with_comma := [(cell, position) for cell, position in cells if "," in cell]:
         has_points = any("." in cell for cell, _ in cells)
         may_group = all(_THOUSANDS.fullmatch(cell) for cell, _ in with_comma)
@@ -148,3 +166,17 @@ def _read_column(
                 position,
             )
     return [to_complex(cell.replace(",", ".")) for cell, _ in cells]
+
+
+def _check_parentheses(source: Source, cells: list[tuple[str, int]]) -> None:
+    """Python puts positive numbers in parentheses, and spreadsheets may put negative ones."""
+    enclosed = [entry for entry in cells if _IN_PARENTHESES.fullmatch(entry[0])]
+    if 0 < len(enclosed) < len(cells) and not any(
+        cell.startswith(("-", "(-")) for cell, _ in cells
+    ):
+        cell, position = enclosed[0]
+        raise source.error(
+            f"{excerpt(cell)} is ambiguous: in a spreadsheet, parentheses mark a negative number. "
+            "Remove them, and write the sign.",
+            position,
+        )

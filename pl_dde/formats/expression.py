@@ -13,8 +13,10 @@ from pl_dde.formats.labels import BRACKETED, DENSE, INDEXED
 from pl_dde.formats.source import Source
 from pl_dde.formats.terms import Content, Options, Terms
 
+# A comma, a semicolon or a backslash at the end of a line says nothing.
+_GAP = r"\s*+(?:[,;\\]++(?=[ \t]*+(?:\n|\Z))\s*+)*+"
 _TOKEN = re.compile(
-    rf"(?P<gap>\s*+)(?:(?P<number>{COEFFICIENT})|(?P<bracketed>{BRACKETED})"
+    rf"(?P<gap>{_GAP})(?:(?P<number>{COEFFICIENT})|(?P<bracketed>{BRACKETED})"
     rf"|(?P<indexed>{INDEXED})|(?P<dense>{DENSE})|(?P<symbol>.|\Z))",
     re.ASCII,
 )
@@ -83,11 +85,16 @@ class _Parser:
 
     def _sum(self, depth: int) -> _Part:
         parts: list[_Part] = []
+        has_signs = False
         while not parts or self.text not in ("", ")"):
             start, gap, opening = self.position, self.gap, self.text
             part = self._product(depth)
-            if parts and opening not in ("+", "-"):
+            if parts and opening in ("+", "-"):
+                has_signs = True
+            elif parts:
                 self._check_junction(parts[-1], part, gap, opening, start)
+                if has_signs and self.has_brackets and gap.count("\n") > 1:
+                    self._check_same_operator(parts[0], part, start)
             if not part.has_word and self.bare_number is None and (parts or self.text != ")"):
                 self.bare_number = part.terms[-1][2]
             parts.append(part)
@@ -112,6 +119,13 @@ class _Parser:
                 at,
                 "It is unclear whether this begins a new term. Put each coefficient before its "
                 "label, and ' + ' or ' - ' between terms.",
+            )
+
+    def _check_same_operator(self, first: _Part, part: _Part, at: int) -> None:
+        """Printouts that follow one another, as in a scan of bond lengths, must not add up."""
+        if part.terms[0][0] == first.terms[0][0]:
+            raise self.source.error(
+                "a second operator seems to begin here. Keep one, or join the two with +.", at
             )
 
     def _product(self, depth: int) -> _Part:

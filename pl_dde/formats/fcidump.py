@@ -11,9 +11,12 @@ from pl_dde.formats.source import Source
 from pl_dde.formats.terms import Content, Options, check_coefficient
 
 _START = re.compile(r"\s*+[&$]FCI\b", re.IGNORECASE)
-_END = re.compile(r"/|[&$](?:END)?+", re.IGNORECASE)
+_END = re.compile(r"/(?:\s*+[&$]END)?+|[&$](?:END)?+(?:\s*+/)?+", re.IGNORECASE)
 _SETTING = re.compile(r"\b(\w++)\s*+=\s*+([^\s,]*+)")
-_ROW = re.compile(rf"([-+]?+{UNSIGNED})" + r"[\s,]++(\d{1,9}+)" * 4 + r"[\s,]*+", re.ASCII)
+# Fortran leaves out the E of an exponent of three digits, as in 0.5-100.
+_VALUE = rf"([-+]?+{UNSIGNED})(-\d{{3}})?+"
+_ROW = re.compile(_VALUE + r"[\s,]++(\d{1,9}+)" * 4 + r"[\s,]*+", re.ASCII)
+_ANGULAR_MOMENTA = re.compile(r"\bSYMLZ\s*+=[\s,0]*+(?:\d++\*0[\s,0]*+)?+-?+[1-9]", re.IGNORECASE)
 _UNSUPPORTED = {"UHF": "unrestricted", "IUHF": "unrestricted", "TREL": "relativistic"}
 # Copies of an integral may differ by the rounding of the program that wrote them.
 _SAME_INTEGRAL = 1e-7
@@ -59,6 +62,15 @@ class _Header:
                     "restricted (RHF or ROHF) orbitals.",
                     setting.start(),
                 )
+        if momenta := _ANGULAR_MOMENTA.search(source.text, start, end):
+            raise source.error(
+                "SYMLZ marks complex orbitals, which cannot be read. Write the file from real ones.",
+                momenta.start(),
+            )
+        if (core := self.settings.get("ECORE")) and re.search("[1-9]", core[2]):
+            raise source.error(
+                "move ECORE from the header to a row that ends in 0 0 0 0.", core.start()
+            )
 
     def integer(self, name: str, low: int, high: int, default: int | None = None) -> int:
         setting = self.settings.get(name)
@@ -90,17 +102,22 @@ def _integrals(source: Source, start: int, n_orbitals: int) -> Integrals:
         row = _ROW.fullmatch(line[0])
         if row is None:
             raise source.unreadable(line.start(), "A row is a real number and four orbitals.")
-        value = to_complex(row[1]).real
+        value = to_complex(row[1]).real * 10.0 ** int(row[2] or 0)
         check_coefficient(source, value, line.start())
-        p, q, r, s = map(int, row.groups()[1:])
+        p, q, r, s = map(int, row.groups()[2:])
         if max(p, q, r, s) > n_orbitals:
-            raise source.unreadable(line.start(), f"Orbitals go up to NORB = {n_orbitals}.")
+            raise source.unreadable(
+                line.start(),
+                f"Orbitals go up to NORB = {n_orbitals}. If higher ones stand for spin down, write the file from restricted (RHF or ROHF) orbitals.",
+            )
         if p and not (q or r or s):
             continue  # An orbital energy is no term of the Hamiltonian.
         if bool(p) != bool(q) or bool(r) != bool(s) or (r and not p):
             raise source.unreadable(
                 line.start(), "The orbitals must be i j k l, i j 0 0, i 0 0 0 or 0 0 0 0."
             )
+        if not (p or value):
+            continue  # Some programs set blocks of integrals apart with a row of zeros.
         pairs = sorted([orbital_pair(p - 1, q - 1), orbital_pair(r - 1, s - 1)])
         earlier = integrals.setdefault(tuple(pair for pair in pairs if pair[0] >= 0), value)
         if not math.isclose(earlier, value, rel_tol=_SAME_INTEGRAL, abs_tol=_SAME_INTEGRAL):

@@ -26,7 +26,14 @@ class Sum(qp.ops.Sum):  # type: ignore[misc]
 
 
 def large_sum(operator: PauliSum, wires: Sequence[Hashable]) -> Any:
-    """The same terms in the same order as `to_pennylane` gives, on all of `wires`."""
+    """The operator that `to_pennylane` gives, on all of `wires`."""
+    total = Sum(qp.Identity(list(wires)), _pauli_rep=to_sentence(operator, wires))
+    del total.operands
+    return total
+
+
+def to_sentence(operator: PauliSum, wires: Sequence[Hashable]) -> Any:
+    """The terms as a `PauliSentence`, which begins with the identity if a wire is idle."""
     sentence = qp.pauli.PauliSentence()
     support = 0
     for word in operator.words:
@@ -35,6 +42,4 @@ def large_sum(operator: PauliSum, wires: Sequence[Hashable]) -> Any:
         sentence[qp.pauli.PauliWord({})] = operator.constant
     for word, weight in operator.terms():
         sentence[qp.pauli.PauliWord({wires[q]: p for q, p in word.letters.items()})] = weight
-    total = Sum(qp.Identity(list(wires)), _pauli_rep=sentence)
-    del total.operands
-    return total
+    return sentence

@@ -14,7 +14,7 @@ from pl_dde.formats.source import Source, excerpt
 from pl_dde.formats.terms import Content, Options, Terms
 
 _START = re.compile(
-    rf"""\s*+(?:\{{|\[\]\s*+\Z|(?!{BRACKETED})\[|SparsePauliOp|PauliSumOp|\([\s(]*+(?:{COEFFICIENT},\s*+)?+["'])""",
+    rf"""\s*+(?:\{{|\[\]\s*+\Z|(?!{BRACKETED})\[|SparsePauliOp|PauliSumOp|"(?:[^"\\\n]|\\.)*+"\s*+\Z|\([\s(]*+(?:{COEFFICIENT},\s*+)?+["'])""",
     re.ASCII,
 )
 _EXPRESSION = re.compile(rf"\s*+{COEFFICIENT}[ *(]++(?:{BRACKETED}|{INDEXED}|{DENSE})", re.ASCII)

@@ -4,6 +4,7 @@ import re
 from itertools import islice
 
 from pl_dde.formats.coefficients import UNSIGNED
+from pl_dde.formats.dialects import respell
 from pl_dde.formats.source import Source
 
 _MAX_TITLES = 50
@@ -11,7 +12,7 @@ _INSPECTED_LENGTH = 400
 _SPREADSHEET_ERROR = r"(?:N/A|DIV/0!|NAME\?|(?:VALUE|REF|NUM|NULL)!)"
 _STRING_OR_COMMENT = re.compile(
     r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)"""
-    rf"|(?:#(?!{_SPREADSHEET_ERROR})|//|^[ \t]*+[%!]).*+",
+    rf"|(?:#(?!{_SPREADSHEET_ERROR})|//|^[ \t]*+(?:[%!]|```)).*+",
     re.MULTILINE,
 )
 LINE = re.compile(r"\S.*+")
@@ -27,28 +28,38 @@ _SYNTAX = re.compile(
 _CONSTANT = re.compile(
     r"(?i)(?:const|offset|shift|identity|core|nuc|repulsion)\w*+(?: energy| term)?+\W++\d"
 )
-_DATA_FRAME_HEADER = ",0,1"
+# What pandas writes above columns that have no names.
+DATA_FRAME_HEADERS = (",0,1", "0,1")
+_COUNTS = re.compile(r"\d++(?:\s++\d++)?+")
 
 
 def prepare(name: str, text: str) -> Source:
     """The text with its comments, its titles and a lead-in such as ``H =`` blanked."""
-    if any(mark in text for mark in ("#", "//", "%", "!")):
+    if any(mark in text for mark in ("#", "//", "%", "!", "```")):
         text = _STRING_OR_COMMENT.sub(lambda match: match[1] or "", text)
+    text = respell(text)
     lines = list(islice(LINE.finditer(text), _MAX_TITLES + 2))
-    titles: list[str] = []
+    titles: dict[str, int] = {}
     for number, line in enumerate(lines):
         start = line[0][:_INSPECTED_LENGTH].strip()
         following = " ".join(later[0][:_INSPECTED_LENGTH] for later in lines[number + 1 :][:2])
+        next_line = lines[number + 1][0] if number + 1 < len(lines) else ""
+        if _COUNTS.fullmatch(start) and _NUMBER.search(next_line) and next_line[0] not in "+-":
+            raise Source(name, text).unreadable(
+                line.start(),
+                "This number has no Pauli label. If it counts qubits or terms, start the line "
+                "with # to skip it.",
+            )
         if _is_data(start, following) or number == _MAX_TITLES:
             blanked = "\n" * text.count("\n", 0, line.start())
-            return Source(name, blanked + text[line.start() + _lead_in(start) :], tuple(titles))
+            return Source(name, blanked + text[line.start() + _lead_in(start) :], titles)
         if _CONSTANT.search(start):
             raise Source(name, text).unreadable(
                 line.start(),
                 "It may be a title or a constant of the Hamiltonian. Start it with # to skip it, "
                 "or write it as a term with the identity.",
             )
-        titles.append(start)
+        titles[start] = text.count("\n", 0, line.start()) + 1
     if lines:
         raise Source(name, text).unreadable(lines[0].start(), "There is no Pauli term in the file.")
     raise Source(name, text).error("there is no term: the file is empty, or all comments.")
@@ -64,13 +75,15 @@ def _lead_in(line: str) -> int:
 
 def _is_data(line: str, following: str) -> bool:
     """Whether a line is meant as data, even if it has a slip in it."""
+    if line in DATA_FRAME_HEADERS and "," in following:
+        return False
     if _SYNTAX.search(line):
         return True
     line = line[_lead_in(line) :] if _has_only_labels(line[_lead_in(line) :]) else line
     has_number = _NUMBER.search(line) is not None
     words = _WORD.findall(_NUMBER.sub(" ", line))
     if not words:
-        return has_number and line != _DATA_FRAME_HEADER
+        return has_number
     widths = {len(word) for word in _WORD.findall(following) if _is_dense(word)} - {1}
     if any(_is_dense(word) and len(word) in widths for word in words):
         return True

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from pl_dde.core.checks import one_of
+from pl_dde.core.files import as_path
 from pl_dde.formats import expression, fcidump, hamlib, nested, table
 from pl_dde.formats.large_sum import large_sum
 from pl_dde.formats.limits import MAX_BYTES
@@ -67,18 +68,17 @@ def read_content(
     path: str | os.PathLike[str], *, qubit_order: str = "left", key: str | None = None
 ) -> Content:
     """The operator as a Pauli sum, with what else the file tells."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the name of a file, not {type(path).__name__}.")
+    file = as_path("path", path)
     one_of("qubit_order", qubit_order, ("left", "right"))
     if not isinstance(key, str | None):
         raise TypeError(f"key must be a string such as 'hamiltonian', not {key!r}.")
     with _garbage_collection_paused():
-        content = _read_file(Path(path).expanduser(), Options(qubit_order, key))
+        content = _read_file(file, Options(qubit_order, key))
     if key is not None and content.key is None:
         raise FormatError(
             f"{path}: there is one operator and it has no key. Leave out key (--key)."
         )
-    return content
+    return replace(content, path=file)
 
 
 def read_expression(name: str, text: str, qubit_order: str) -> Content:
@@ -108,5 +108,5 @@ def _read_file(path: Path, options: Options) -> Content:
         source = prepare(str(path), decode(str(path), start + file.read(MAX_BYTES)))
     text_format = next(entry for entry in _TEXT_FORMATS if entry.recognises(source))
     content: Content = text_format.read(source, options)
-    skipped = [f"The heading {excerpt(title)} is not a term." for title in source.titles]
+    skipped = [f"Passed over the heading {excerpt(title)}." for title in source.titles]
     return replace(content, notes=(*skipped, *content.notes))

@@ -1,21 +1,26 @@
 """The shapes that a list of terms takes in JSON and in Python data."""
 
+import re
 from collections.abc import Iterator
+from functools import lru_cache
+from itertools import zip_longest
 
-from pl_dde.formats.coefficients import is_coefficient, to_complex
+from pl_dde.formats.coefficients import SIGNED_COEFFICIENT, is_coefficient, to_complex
 from pl_dde.formats.labels import is_label
 from pl_dde.formats.literals import Node
 from pl_dde.formats.source import Source, plain_characters
 
-_LABEL = ("label", "pauli", "pauli_string", "paulistring", "string", "word", "term", "op")
-_LABELS = (*_LABEL, *(f"{name}s" for name in _LABEL), "operator", "operators", "observables")
-_COEFFICIENT = ("coeff", "coefficient", "coef", "weight", "value")
-_COEFFICIENTS = (*(f"{name}s" for name in _COEFFICIENT), *_COEFFICIENT)
-_REAL = ("real", "re")
-_IMAGINARY = ("imag", "im", "imaginary")
+_LABEL = re.compile(
+    r"(?:label|pauli|(?:pauli|op)?[ _]?(?:string|str|word|term|label|op|operator)|observable)s?"
+)
+_COEFFICIENT = re.compile(r"(?:coeff?|coefficient|weight|value|amplitude|c)s?")
+_REAL = re.compile(rf"(?:{_COEFFICIENT.pattern}[ _]?)?(?:real|re)(?:[ _]?(?:part|coeffs?))?")
+_IMAGINARY = re.compile(r"(?:.*[ _])?im(?:[ _].*)?|.*imag(?!e).*")
 # Letters that come with a list of qubits are not a dense label.
-_QUBITS = ("qubits", "wires", "indices")
+_QUBITS = re.compile(r"qubits|wires|indices|sites")
+_WHOLE_TERM = re.compile(rf"\s*+({SIGNED_COEFFICIENT})[ *]++(.*+)", re.ASCII)
 _PROBED_TERMS = 20
+_PROBED_FIELDS = 200
 
 _Pair = tuple[Node, Node]
 
@@ -66,24 +71,53 @@ def _pairs(source: Source, node: Node) -> Iterator[_Pair]:
 
 
 def _columns(node: Node) -> _Pair | None:
-    """A list of labels beside a list of coefficients."""
-    fields = node.fields() if node.kind == "mapping" and len(node.value) < _PROBED_TERMS else {}
+    """A list of labels beside a list of coefficients, or beside lists of their two parts."""
+    if node.kind == "list" and [item.kind for item in node.value] == ["list", "list"]:
+        for labels, coefficients in (node.value, node.value[::-1]):
+            has_labels = labels.value and all(map(_label, labels.value[:2]))
+            if has_labels and not any(map(_label, coefficients.value[:2])):
+                return labels, coefficients
+    fields = node.fields() if node.kind == "mapping" and len(node.value) < _PROBED_FIELDS else {}
     lists = {name: value for name, value in fields.items() if value.kind == "list"}
-    labels, coefficients = _field(lists, _LABELS), _field(lists, _COEFFICIENTS)
-    return (labels, coefficients) if labels and coefficients else None
+    labels, real, imaginary = _label_and_parts(lists)
+    if labels is None or real is None:
+        return None
+    if imaginary is None:
+        return labels, real
+    missing = Node("name", "null", imaginary.position)
+    parts = zip_longest(real.value, imaginary.value, fillvalue=missing)
+    return labels, real._replace(value=[Node("list", [a, b], a.position) for a, b in parts])
 
 
-def _field(fields: dict[str, Node], names: tuple[str, ...]) -> Node | None:
-    for name in names:
-        if name in fields:
-            return fields[name]
-    return None
+def _label_and_parts(fields: dict[str, Node]) -> tuple[Node | None, Node | None, Node | None]:
+    """The label, and the coefficient or its two parts. A field with two candidates is missing."""
+    found: dict[str, Node | None] = {}
+    for name, value in fields.items():
+        role = _role(name)
+        found[role] = None if role in found else value
+    is_unclear = "imaginary" in found and found["imaginary"] is None
+    return found.get("label"), None if is_unclear else found.get("real"), found.get("imaginary")
+
+
+@lru_cache
+def _role(name: str) -> str:
+    patterns = (
+        ("label", _LABEL),
+        ("real", _COEFFICIENT),
+        ("real", _REAL),
+        ("imaginary", _IMAGINARY),
+        ("qubits", _QUBITS),
+    )
+    return next((role for role, pattern in patterns if pattern.fullmatch(name[:40])), "other")
 
 
 def _pair(item: Node) -> _Pair | None:
     """The label and the coefficient of one item of a list."""
     if item.kind == "mapping":
         return item.value[0] if len(item.value) == 1 else _record(item)
+    if item.kind == "string":
+        term = _WHOLE_TERM.fullmatch(item.value)
+        return (item._replace(value=term[2]), item._replace(value=term[1])) if term else None
     parts = item.value if item.kind == "list" else []
     if len(parts) == 2:
         first, second = parts
@@ -91,21 +125,32 @@ def _pair(item: Node) -> _Pair | None:
         return (first, second) if label_first else (second, first)
     if len(parts) == 3 and parts[0].kind == "string" and parts[1].kind == "number":
         return parts[0], Node("list", parts[1:], parts[1].position)
+    if len(parts) == 3 and (label := _placed(*parts[:2])):
+        return label, parts[2]
     return None
 
 
 def _record(item: Node) -> _Pair | None:
     """``{"label": ..., "coeff": ...}``, or the same with the two parts beside the label."""
     fields = item.fields()
-    label, coefficient = _field(fields, _LABELS), _field(fields, _COEFFICIENT)
-    parts = [
-        (Node("string", name, item.position), value)
-        for name, value in fields.items()
-        if name in _REAL or name in _IMAGINARY
-    ]
-    if label is None or (coefficient and parts) or _field(fields, _QUBITS):
+    label, real, imaginary = _label_and_parts(fields)
+    for name, value in fields.items():
+        if label and _role(name) == "qubits":
+            label = _placed(label, value)
+    if label is None or real is None:
         return None
-    return label, coefficient or Node("mapping", parts, item.position)
+    return label, Node("list", [real, imaginary], real.position) if imaginary else real
+
+
+def _placed(letters: Node, qubits: Node) -> Node | None:
+    """Qiskit's ``"ZX", [3, 5]`` as ``Z3 X5``."""
+    if letters.kind != "string" or qubits.kind != "list" or len(letters.value) != len(qubits.value):
+        return None
+    factors = [
+        Node("list", [qubit, letters._replace(value=letter)], qubit.position)
+        for qubit, letter in zip(qubits.value, letters.value, strict=True)
+    ]
+    return Node("list", factors, letters.position)
 
 
 def _label(node: Node) -> str | None:
@@ -131,9 +176,9 @@ def _coefficient(node: Node) -> complex | None:
     if node.kind == "list":
         parts = [_number(part) for part in node.value] if len(node.value) == 2 else []
     elif node.kind == "mapping":
-        fields = node.fields() if len(node.value) <= 2 else {}
-        real, imaginary = _field(fields, _REAL), _field(fields, _IMAGINARY)
-        if real is None or len(node.value) != (2 if imaginary else 1):
+        fields = node.fields() if len(node.value) <= 3 else {}
+        _, real, imaginary = _label_and_parts(fields)
+        if real is None or len(node.value) != 1 + bool(imaginary) + ("__complex__" in fields):
             return None
         parts = [_number(real), _number(imaginary) if imaginary else 0]
     else:

@@ -1,7 +1,8 @@
 """A text to be parsed, and errors that point into it."""
 
 import codecs
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from pl_dde.formats.limits import MAX_BYTES, MAX_NESTING, MAX_TERMS
 
@@ -38,13 +39,13 @@ class Source:
     Attributes:
         name: What errors call it.
         text: The content. Comments and titles are blanked, so line numbers are the file's.
-        titles: The lines above the data. The last may name a table's columns.
+        titles: The lines above the data, with their numbers. One may name a table's columns.
         typed: Whether this was typed as an argument, and so has no lines and is not cut short.
     """
 
     name: str
     text: str
-    titles: tuple[str, ...] = ()
+    titles: Mapping[str, int] = field(default_factory=dict)
     typed: bool = False
 
     def error(self, message: str, position: int | None = None) -> FormatError:

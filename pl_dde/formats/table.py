@@ -9,8 +9,8 @@ from itertools import islice
 from pl_dde.formats.coefficients import SIGNED_COEFFICIENT
 from pl_dde.formats.columns import Row, find_columns, is_number, read_numbers
 from pl_dde.formats.labels import BRACKETED, DENSE, INDEXED, is_dense, is_label
-from pl_dde.formats.preamble import LINE
-from pl_dde.formats.source import Source, excerpt
+from pl_dde.formats.preamble import DATA_FRAME_HEADERS, LINE
+from pl_dde.formats.source import FormatError, Source, excerpt
 from pl_dde.formats.terms import Content, Options, Terms
 
 _SPACE = " "
@@ -35,7 +35,9 @@ def read(source: Source, options: Options) -> Content:
     delimiter = _delimiter(source) or _SPACE
     source.check_term_count(source.text.count("\n") // (2 if delimiter == _ALTERNATE else 1))
     rows = list(_paired_lines(source) if delimiter == _ALTERNATE else _rows(source, delimiter))
-    columns = find_columns(source, rows, _header(source, delimiter))
+    headers = [_header(title, delimiter) for title in source.titles if delimiter != _ALTERNATE]
+    columns = find_columns(source, rows, headers)
+    _check_titles(source, delimiter, len(rows[0].cells), columns.real)
     terms = Terms(source, options)
     values = read_numbers(source, rows, columns, comma_is_decimal=delimiter == ";")
     for row, value in zip(rows, values, strict=True):
@@ -76,7 +78,7 @@ def _is_spaced_row(source: Source, line: str) -> bool:
         return False
     labels = [cell for cell in cells if not is_number(cell)]
     if len(labels) > 1:
-        return "\t" in line and len(_header(source, _SPACE)) == len(cells)
+        return "\t" in line and any(len(_header(t, _SPACE)) == len(cells) for t in source.titles)
     if any(_is_added(labels[0], cell) for cell in cells[cells.index(labels[0]) :]):
         return False
     if len(cells) > 2:
@@ -85,11 +87,21 @@ def _is_spaced_row(source: Source, line: str) -> bool:
     return is_label(cells[0]) or '"' in line or bool(_LEADING_DECIMAL_COMMA.search(source.text))
 
 
-def _header(source: Source, delimiter: str) -> list[str]:
-    if not source.titles or delimiter == _ALTERNATE:
-        return []
-    title = source.titles[-1]
+def _header(title: str, delimiter: str) -> list[str]:
     return _cells(title, "\t" if delimiter == _SPACE and "\t" in title else delimiter)
+
+
+def _check_titles(source: Source, delimiter: str, width: int, coefficients: int) -> None:
+    """A title with a number just where the coefficients are is a row with a damaged label."""
+    for title, line in source.titles.items():
+        cells = _header(title, delimiter)
+        is_delimited = delimiter in _DELIMITERS or "\t" in title
+        has_coefficient = len(cells) == width and is_number(cells[coefficients])
+        if is_delimited and has_coefficient and title not in DATA_FRAME_HEADERS:
+            raise FormatError(
+                f"{source.name}, line {line}: {excerpt(title)} has a coefficient but no Pauli "
+                "label. Correct it, or start it with # to skip it."
+            )
 
 
 def _rows(source: Source, delimiter: str) -> Iterator[Row]:

@@ -3,6 +3,7 @@
 import cmath
 from collections.abc import Hashable
 from dataclasses import dataclass
+from pathlib import Path
 
 from pl_dde.core.pauli import PauliSum, PauliWord
 from pl_dde.formats.labels import Labels
@@ -32,6 +33,7 @@ class Content:
         dense: Whether its labels are dense, so that the qubit order mattered.
         electrons: How many have spin up (even wires) and spin down (odd wires), if it says.
         key: Where in the file the operator was, for formats that have keys.
+        path: The file.
         notes: What was passed over, for the command line to mention.
     """
 
@@ -40,6 +42,7 @@ class Content:
     dense: bool = False
     electrons: tuple[int, int] | None = None
     key: str | None = None
+    path: Path | None = None
     notes: tuple[str, ...] = ()
 
 

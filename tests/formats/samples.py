@@ -24,6 +24,14 @@ EXPRESSIONS = {
         "H = -0.5 * qml.I() + .17 * qml.Z(0) @ qml.Z(1) - qp.X(0) @ qp.Y(2) / 5 + 1e-3 * qml.Z(2)"
     ),
     "cirq": "-0.500*I+0.170*Z(q(0))*Z(q(1))-0.200*X(q(0))*Y(q(2))+0.001*Z(q(2))",
+    "numpy_scalars": (
+        "np.float64(-0.5) [] +\nnp.complex128(0.17+0j) [Z0 Z1] +\nnp.float64(-0.2) [X0 Y2] +\n"
+        "np.float64(1e-03) [Z2]"
+    ),
+    "xacc": "(-0.5,0) I + (0.17,-0) Z0 Z1 +\n(-0.2, 0.0) X0 Y2 + (1e-3,0) Z2",
+    "cuda_q": "[-0.5+0j] III\n[0.17+0j] ZZI\n[-0.2-0j] XIY\n[0.001+0j] IIZ\n",
+    "continued": "-0.5 * I(0) + \\\n0.17 * Z(0) @ Z(1) \\\n- 0.2 * X(0) @ Y(2) + 0.001 * Z(2);",
+    "summed_op": "SummedOp([\n  -0.5 * III,\n  0.17 * ZZI,\n  -0.2 * XIY,\n  0.001 * IIZ\n])",
     "plain": "0.17 Z0 Z1\n-0.5\n-0.2 X0Y2\n1D-3 Z2\n",
     "factored": "0.1 * (1.7 Z0 Z1 - (2 X0) Y2 - 5) + (Z2 + Z2) / 2000",
     "starred": "-0.5 * III\n+ 0.17 * ZZI\n- 0.2 * XIY\n+ 0.001 * IIZ\n",
@@ -44,6 +52,7 @@ TABLES = {
     "csv_parts": "imag,label,real\n0,III,-0.5\n0,ZZI,0.17\n0,XIY,-0.2\n1e-17,IIZ,0.001\n",
     "csv_parts_no_header": "III,-0.5,0.0\nZZI,0.17,0.0\nXIY,-0.2,0.0\nIIZ,0.001,0.0\n",
     "csv_index": ",label,c\n0,III,-0.5\n1,ZZI,0.17\n2,XIY,-0.2\n3,IIZ,0.001\n",
+    "csv_unnamed": "0,1\nIII,-0.5\nZZI,0.17\nXIY,-0.2\nIIZ,0.001\n",
     "csv_indexed_labels": "term,weight\n,-0.5\nZ0 Z1,0.17\nX0 Y2,-0.2\nZ2,0.001\n",
     "csv_more_columns": "label,coeff,group\nIII,-0.5,1\nZZI,0.17,1\nXIY,-0.2,2\nIIZ,0.001,1\n",
     "tsv": "III\t(-0.5+0j)\nZZI\t(0.17+0j)\nXIY\t(-0.2+0j)\nIIZ\t(0.001+0j)\n",
@@ -72,6 +81,19 @@ NESTED = {
     ),
     "beside_operators": f'{{"aux": {{"number": {{"ZII": 1}}}},\n"hamiltonian": {_MAPPING}}}',
     "columns": '{"labels": ["III", "ZZI", "XIY", "IIZ"], "coeffs": [-0.5, 0.17, -0.2, 1e-3]}',
+    "columns_of_parts": (
+        '{"pauli_strings": ["III", "ZZI", "XIY", "IIZ"],\n'
+        '"coeffs_real": [-0.5, 0.17, -0.2, 1e-3], "coeffs_imag": [0, 0, 0, 0]}'
+    ),
+    "two_lists": "[-0.5, 0.17, -0.2, 1e-3]\n['III', 'ZZI', 'XIY', 'IIZ']",
+    "whole_terms": '{"terms": ["-0.5 * III", "+0.17 ZZI",\n"-0.2 XIY", "(0.001+0j) * IIZ"]}',
+    "sparse_list": "[('', [], -0.5), ('ZZ', [0, 1], 0.17), ('YX', [2, 0], -0.2), ('Z', [2], 1e-3)]",
+    "records": (
+        '[{"Pauli String": "I0", "Coefficient": -0.5}, {"op": "Z0 Z1", "re": 0.17, "im": 0},\n'
+        '{"pauli": "XY", "qubits": [0, 2], "weight": -0.2},\n'
+        '{"pauli_word": "Z2", "c": {"__complex__": true, "real": 0.001, "imag": 0}}]'
+    ),
+    "only_a_string": '"-0.5 [] +\\n0.17 [Z0 Z1] +\\n-0.2 [X0 Y2] +\\n0.001 [Z2]"',
     "indexed_keys": '{"": -0.5, "Z0 Z1": 0.17, "X0 Y2": -0.2, "Z2": 0.001}',
     "string": '{"name": "test", "H": "-0.5 [] +\\n0.17 [Z0 Z1] +\\n-0.2 [X0 Y2] +\\n0.001 [Z2]"}',
     "tuples": "[('III', (-.5+0j)), ('ZZI', .17),\n('XIY', np.complex128(-.2+0j)), ('IIZ', 1e-3),]",

@@ -43,6 +43,8 @@ def test_typed_expressions(text, expected):
         ("0.3.4 [Z1]", "unclear"),
         ("[Z1] -0.3", "unclear"),
         ("0,3 [Z1]", "decimal point"),
+        ("(0,3) Z1", "decimal point"),
+        ("(0.3,0.1) Z1", "not Hermitian"),
         ("0.3 [1^ 0]", "fermionic"),
         ("0.3 * (Z(1)", "parenthesis"),
         ("0.3 * Z(1))", "cannot read"),
@@ -62,3 +64,10 @@ def test_errors_name_the_line(read, second_line, message):
 def test_half_a_dense_term_is_refused(read, second_line):
     with pytest.raises(FormatError, match="line 2"):
         read(f"0.5 * ZZ\n{second_line}\n-0.1 * YY")
+
+
+def test_printouts_that_follow_one_another_do_not_add_up(read):
+    scan = "# R = 0.7\n-0.5 [] +\n0.2 [Z0]\n# R = 0.8\n-0.4 [] +\n0.3 [Z0]\n"
+    with pytest.raises(FormatError, match=r"line 5.*second operator"):
+        read(scan)
+    assert terms(read(scan.replace("0.2 [Z0]", "0.2 [Z0] +"))) == {"I": -0.9, "Z": 0.5}

@@ -65,3 +65,9 @@ def test_a_damaged_first_indexed_term_is_no_title(read, first):
 def test_line_numbers_count_what_was_passed_over(read):
     with pytest.raises(FormatError, match="line 6"):
         read("# comment\r\nTitle\r\n\r\n1 ZZ # comment\r\n\r\nThe end")
+
+
+@pytest.mark.parametrize("counts", ["4", "4 2"])
+def test_a_line_of_counts_is_named(read, counts):
+    with pytest.raises(FormatError, match=r"line 1.*counts qubits"):
+        read(f"{counts}\nIIZZ 0.5\nXXII 2")
