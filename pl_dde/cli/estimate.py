@@ -1,0 +1,39 @@
+"""Estimate again from saved correlators, with no new circuits.
+
+example:
+  pl-dde estimate data.npz --estimator montecarlo:copies=4 --seed 1
+"""
+
+import warnings
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+import pl_dde as dde
+from pl_dde.cli.console import Console
+from pl_dde.cli.methods import add_estimating_arguments, estimator_of, seed_of
+from pl_dde.cli.outputs import add_report_arguments, check_outputs, write_plot
+from pl_dde.core.correlators import Correlators
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the options."""
+    parser.add_argument("saved", metavar="SAVED", help="a file from run --save or Correlators.save")
+    add_estimating_arguments(parser)
+    add_report_arguments(parser)
+
+
+def execute(arguments: Namespace, console: Console) -> None:
+    """Load, estimate and report."""
+    data = dde.load(arguments.saved)
+    check_outputs(arguments, [Path(arguments.saved).expanduser()])
+    report(data, arguments, console)
+
+
+def report(data: Correlators, arguments: Namespace, console: Console, **context: Any) -> None:
+    """Estimate, and print the result before drawing it, since drawing may yet fail."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dde.DistillationWarning)  # The result shows them.
+        result = dde.estimate(data, estimator_of(arguments), seed=seed_of(arguments))
+        console.show_result(result, **context)
+        write_plot(result, arguments.plot)

@@ -1,0 +1,18 @@
+import re
+
+import pytest
+
+
+def test_the_demo_improves_on_its_vqe_and_its_error_bars_hold(command):
+    code, output, errors = command("demo")
+    assert code == 0
+    assert "warning" not in errors
+    assert "100%" in errors
+    rows = re.findall(r"^(\S.*?) {2,}(-\d.*)", output, re.MULTILINE)
+    table = {name: [float(number) for number in numbers.split()] for name, numbers in rows}
+    (exact,), (rough, _) = table.pop("exact"), table.pop("VQE alone")
+    assert exact == pytest.approx(-1.1373, abs=1e-4)
+    assert list(table) == [*(f"Monte Carlo, n = {n}" for n in (1, 2, 3, 4)), "resolved"]
+    assert all(abs(energy - exact) < 4 * bar for energy, _, bar in table.values())
+    for name in ("Monte Carlo, n = 4", "resolved"):
+        assert abs(table[name][0] - exact) < (rough - exact) / 20

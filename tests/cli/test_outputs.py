@@ -1,0 +1,47 @@
+import sys
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture
+def no_work(monkeypatch):
+    monkeypatch.setattr("pl_dde.cli.run.read_state", lambda *_: pytest.fail("work has begun"))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--save missing/data", "no folder"),
+        ("--plot missing/page.png", "no folder"),
+        ("--checkpoint missing/progress", "no folder"),
+        ("--save .", "regular file"),
+        ("--save ./pair.txt", "overwrite the input"),
+        ("--observable h2.txt --save h2.txt", "overwrite the input"),
+        ("--save data --checkpoint ./data", "same file"),
+        ("--plot page.doc", ".png"),
+        (f"--save {'x' * 300}", "too long"),
+    ],
+)
+def test_bad_paths_are_refused_before_the_work(command, no_work, options, message):
+    Path("h2.txt").write_text("1 [Z0]")
+    assert message in command.refusal(f"run pair.txt {options}")
+
+
+def test_a_folder_without_permission(command, no_work, monkeypatch):
+    def refuse(**_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    assert "--save cannot write" in command.refusal("run pair.txt --save data")
+
+
+def test_the_missing_extra_is_named_before_the_work(command, no_work, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "[plot]" in command.refusal("run pair.txt --plot page.png")
+
+
+@pytest.mark.parametrize(("name", "start"), [("page.png", b"\x89PNG"), ("page.PDF", b"%PDF")])
+def test_the_plot_has_the_format_of_its_name(command, name, start):
+    command.json(f"run pair.txt --plot {name}")
+    assert Path(name).read_bytes().startswith(start)
