@@ -17,10 +17,12 @@ class StepFit:
     Attributes:
         weights: c is the sum of the runs with these weights.
         checks: Each row gives the distance from c to a fit with one power less, or one more.
+        gain: The orders in 1 / M that the fit gains, over the order of a single run.
     """
 
     weights: RealArray
     checks: RealArray
+    gain: float
 
     @classmethod
     def through(cls, steps: Sequence[int], first_power: int, is_even: bool) -> "StepFit":
@@ -31,7 +33,7 @@ class StepFit:
         rivals = [np.pad(_constant(steps[-count:], powers[: count - 1]), (len(steps) - count, 0))]
         if len(steps) > count + 1:
             rivals.append(_constant(steps, powers))
-        return cls(weights, weights - np.array(rivals))
+        return cls(weights, weights - np.array(rivals), float(powers[count] / first_power - 1))
 
     def remainder(self, values: RealArray) -> RealArray:
         """The likely error of c, for one row of `values` from each run."""

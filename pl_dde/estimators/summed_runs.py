@@ -12,7 +12,7 @@ from pl_dde.core.noise import ObservableNoise, Scatter, ShotNoise
 from pl_dde.core.resources import Resources
 from pl_dde.estimators.step_fit import StepFit
 
-_ADVICE = "Extrapolate the Results instead of the Correlators, or use more Trotter steps."
+_ADVICE = "Use more Trotter steps or a shorter window, or extrapolate the Results instead."
 
 
 def summed_runs(fit: StepFit, runs: Sequence[Dataset]) -> Dataset:
@@ -23,6 +23,8 @@ def summed_runs(fit: StepFit, runs: Sequence[Dataset]) -> Dataset:
         runs[-1],
         a=tuple(_sum(fit.weights, parts) for parts in zip(*(run.a for run in runs), strict=True)),
         b=_sum(fit.weights, [run.b for run in runs]),
+        # No states give these matrices, so the energy's error is of first order like any other.
+        observables=tuple(replace(o, is_hamiltonian=False) for o in runs[-1].observables),
         h=_sum(fit.weights, energies) if len(energies) == len(runs) else None,
         noise=_summed_noise(fit.weights, noises) if noises else None,
         evolution_error=EvolutionError(drift=_drift(fit, runs), advice=_ADVICE),

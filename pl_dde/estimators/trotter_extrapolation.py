@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -154,7 +154,11 @@ def _extrapolated_result(results: Sequence[Result]) -> Result:
     remainder = np.array(
         [fit.remainder(column) for fit, column in zip(fits, values.T, strict=True)]
     )
-    systematic = np.hypot(remainder, np.max([_other_bias(run) for run in results], axis=0))
+    biases = [_bias(run) for run in results]
+    # Rival fits can agree by chance. No term that is left out is below its natural size.
+    natural = biases[-1].trotter * biases[0].impurity ** plain.gain
+    other = np.max([bias.other for bias in biases], axis=0)
+    systematic = np.hypot(np.maximum(remainder, natural), other)
     radii = np.array([observable.radius for observable in data.observables])
     is_poor = np.any(remainder > _REMAINDER_LIMIT * radii + 3 * stderr + 1e-12 * abs(value))
     energy_fit = stationary if data.h is not None and data.noise is None else plain
@@ -184,8 +188,15 @@ def _is_full(matrix: TwoTimeMatrix) -> bool:
     return not isinstance(matrix, Toeplitz)
 
 
-def _other_bias(result: Result) -> RealArray:
-    """A run's systematic error without the Trotter error, which the fit removes."""
+class _Bias(NamedTuple):
+    """A run's systematic error in two parts, and the norm of its state's Trotter error."""
+
+    trotter: RealArray
+    other: RealArray
+    impurity: float
+
+
+def _bias(result: Result) -> _Bias:
     data = _data(result)
     level = choose_level(data, result.energy)
     error = impurity(data, level)
@@ -194,18 +205,19 @@ def _other_bias(result: Result) -> RealArray:
         for causes in (error, replace(error, evolution=0.0))
     )
     if _is_resolved(result):
-        return np.asarray(np.sqrt(np.maximum(result.systematic**2 - whole**2, 0) + rest**2))
-    return np.asarray(np.maximum(result.systematic - whole, 0) + rest)
+        other = np.sqrt(np.maximum(result.systematic**2 - whole**2, 0) + rest**2)
+    else:
+        other = np.maximum(result.systematic - whole, 0) + rest
+    return _Bias(whole - rest, other, min(1.0, error.evolution))
 
 
 def _result_warnings(results: Sequence[Result], is_poor: bool) -> tuple[str, ...]:
-    """Three runs show for themselves whether the steps were fine enough. Two do not."""
+    """The runs that serve the fit may be coarse, but the finest may not."""
     kept = [
         message
         for run in results
         for message in run.warnings
-        if _data(run).evolution_error.advice not in message
-        or (len(results) == 2 and run is results[-1])
+        if run is results[-1] or _data(run).evolution_error.advice not in message
     ]
     if is_poor:
         kept.append("The runs do not follow a polynomial in 1 / steps yet. Use more Trotter steps.")

@@ -122,8 +122,11 @@ class _TrotterPropagator(Propagator):
     def error(self, grid: TimeGrid) -> EvolutionError:
         steps, order = self._steps(grid.dt), self._formula.order
         suggested = max(2 * steps, self._error.steps_for_levels(grid.dt))
-        advice = f"Raise Trotter's steps from {steps} to about {suggested}"
-        advice += ", or use order=2." if order == 1 else ", or use extrapolate_trotter."
+        advice = (
+            f"Raise Trotter's steps from {steps} to about {suggested}"
+            f"{', or use order=2' if order == 1 else ''}. If that does not help, the formula "
+            "splits a degenerate level: apply extrapolate_trotter to the correlators."
+        )
         return EvolutionError(self._generator(grid.dt), advice=advice)
 
     def settings(self, grid: TimeGrid) -> dict[str, Any]:
