@@ -48,20 +48,22 @@ def _parts(gate: Any, wires: Wires) -> list[Any]:
     if isinstance(gate, qp.ops.Controlled):
         return [new for part in _parts(gate.base, wires) for new in _control(part, gate, wires)]
     if isinstance(gate, qp.ops.Exp):
-        return _exponential(gate, gate.base, _number(gate, -1j * gate.coeff), wires)
+        return _exponential(gate, gate.base, _number(gate, -1j * gate.coeff), wires) or [gate]
     if len(gate.data) == 1 and gate.has_generator and not isinstance(gate, qp.ops.Pow):
-        return _exponential(gate, gate.generator(), _number(gate, gate.data[0]), wires)
+        rotations = _exponential(gate, gate.generator(), _number(gate, gate.data[0]), wires)
+        if rotations:
+            return rotations
     if gate.has_decomposition:
         return [part for factor in gate.decomposition() for part in _parts(factor, wires)]
     return [gate]
 
 
 def _exponential(gate: Any, generator: Any, angle: float, wires: Wires) -> list[Any]:
-    """``exp(i angle generator)``, which is a product of rotations if the terms commute."""
+    """``exp(i angle generator)``, as a product of rotations; none unless the terms commute."""
     operator = to_pauli_sum(generator, wires, f"The generator of {gate.name} in ansatz")
     if not all(first.commutes(second) for first, second in combinations(operator.words, 2)):
-        return [gate]
-    constant = [(PauliWord(), operator.constant)] if operator.constant else []
+        return []
+    constant = [(PauliWord(), operator.constant)] if operator.constant or not operator.words else []
     terms = [*constant, *operator.terms()]
     return [Rotation(word, -2 * angle * weight) for word, weight in terms]
 

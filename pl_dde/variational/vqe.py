@@ -68,7 +68,7 @@ def vqe(
 
     Args:
         hamiltonian: A Hermitian PennyLane operator.
-        ansatz: A quantum function of one array, which autograd can differentiate.
+        ansatz: A quantum function of one array.
         params: Where to start. If `ansatz` has a ``shape``, the default is uniform random angles.
         steps: Stop after this many steps. By default the search runs until it converges.
         optimizer: ``"adam"``, ``"gradient_descent"`` (the paper's), ``"natural"`` (imaginary
@@ -93,7 +93,9 @@ def vqe(
     if not (seed is None or isinstance(seed, np.random.Generator)):
         seed = whole_number("seed", seed, minimum=0)
     rng = np.random.default_rng(seed)
-    start = AnsatzState(ansatz, _random_angles(ansatz, rng) if params is None else params)
+    if params is None and callable(ansatz):
+        params = _random_angles(ansatz, rng)
+    start = AnsatzState(ansatz, np.asarray(params))
     wires = _wires(hamiltonian, start)
     operator = to_pauli_sum(hamiltonian, wires, "hamiltonian")
     scale = operator.one_norm or 1.0
@@ -102,7 +104,7 @@ def vqe(
         tolerance = positive_number("tolerance", tolerance)
     elif steps is None:
         tolerance = _RELATIVE_TOLERANCE * scale
-    energy = Energy(operator, ansatz, wires, device, shots, rng)
+    energy = Energy(operator, start, wires, device, shots, rng)
     keywords = {}
     if isinstance(method, qp.QNGOptimizer):
         keywords["metric_tensor_fn"] = _metric(start, operator, wires, device, energy.shots, rng)

@@ -68,6 +68,24 @@ class StateGauge(Gauge):
         return total
 
 
+class _Sums(NamedTuple):
+    """What a `ResidualGauge` adds up over time.
+
+    Attributes:
+        square: The integral of the squared residual; NaN if that is not measured.
+        square_variance: The variance of `square`, from shot noise.
+        scatter_variance: The squared error of the state that shot noise has caused.
+        step_bound: A bound on the integrator's error.
+        step_estimate: An estimate of that error, and of the lag behind faded directions.
+    """
+
+    square: float = 0.0
+    square_variance: float = 0.0
+    scatter_variance: float = 0.0
+    step_bound: float = 0.0
+    step_estimate: float = 0.0
+
+
 class ResidualGauge(Gauge):
     """A device measures the residual ``r = |(d/dt + iH) psi|``, whose integral bounds the error.
 
@@ -78,10 +96,8 @@ class ResidualGauge(Gauge):
     def __init__(self, equations: MeasuredEquations, straight_steps: bool) -> None:
         self._equations, self._straight_steps = equations, straight_steps
         self._angle_map = equations.prober.layered.ansatz.angle_map
-        self._elapsed = self._square = self._square_noise = self._scatter = 0.0
-        self._step_bound = self._step_estimate = 0.0
-        self._ends = np.zeros(2)
-        self._distances = [Distance(), Distance()]
+        self._start = self._end = self._largest = 0.0
+        self._before = self._gain = np.array(_Sums())
 
     def enter(self, segment: Segment) -> None:
         residuals = np.array(self._equations.residuals)
@@ -89,31 +105,29 @@ class ResidualGauge(Gauge):
         duration, noisy = abs(segment.end - segment.start), self._equations.prober.shots
         # An adaptive step is long, so it takes the worst of its evaluations.
         square, deviation, scatter, lag = residuals.mean(0) if noisy else residuals.max(0)
-        self._elapsed += duration
-        # The rates were fitted to the noise, which makes their residual look smaller than it is.
-        self._square += duration * (square + 2 * scatter**2)
-        self._square_noise += (duration * deviation) ** 2 / len(residuals)
-        self._scatter += (duration * scatter) ** 2 / len(residuals)
         step_bound, step_estimate = self._step_errors(segment)
-        self._step_bound += step_bound
-        self._step_estimate += step_estimate + (duration * lag if noisy else 0.0)
-        self._ends = np.abs([segment.start, segment.end])
-        self._distances = [self._distances[1], self._total()]
+        gain = _Sums(
+            # The rates were fitted to the noise, which makes their residual look smaller than it is.
+            duration * (square + 2 * scatter**2),
+            (duration * deviation) ** 2 / len(residuals),
+            (duration * scatter) ** 2 / len(residuals),
+            step_bound,
+            step_estimate + (duration * lag if noisy else 0.0),
+        )
+        self._start, self._end = segment.start, segment.end
+        self._before, self._gain = self._before + self._gain, np.array(gain)
 
     def distance(self, time: float, point: RealArray) -> Distance:
-        before, after = self._distances
-        estimate = np.interp(abs(time), self._ends, [before.estimate, after.estimate])
-        return Distance(after.bound, float(estimate))
-
-    def _total(self) -> Distance:
-        others = self._step_estimate + math.sqrt(self._scatter)
-        if math.isnan(self._square):
+        share = (time - self._start) / (self._end - self._start)
+        sums = _Sums(*(self._before + share * self._gain))
+        others = sums.step_estimate + math.sqrt(sums.scatter_variance)
+        if math.isnan(sums.square):
             return Distance(_FURTHEST, min(others, _FURTHEST))
-        margin = _STANDARD_DEVIATIONS * math.sqrt(self._square_noise)
-        margin += _ROUNDING * self._elapsed * self._equations.traceless.one_norm**2
-        high, low = (math.sqrt(self._elapsed * max(self._square + m, 0)) for m in (margin, -margin))
-        bound = max(high + self._step_bound, self._distances[1].bound)
-        return Distance(min(bound, _FURTHEST), min(low + others, _FURTHEST))
+        margin = _STANDARD_DEVIATIONS * math.sqrt(sums.square_variance)
+        margin += _ROUNDING * abs(time) * self._equations.traceless.one_norm**2
+        high, low = (math.sqrt(abs(time) * max(sums.square + m, 0)) for m in (margin, -margin))
+        self._largest = min(max(self._largest, high + sums.step_bound), _FURTHEST)
+        return Distance(self._largest, min(low + others, _FURTHEST))
 
     def _step_errors(self, segment: Segment) -> tuple[float, float]:
         """A bound on the error that the integrator adds in this step, and an estimate of it."""

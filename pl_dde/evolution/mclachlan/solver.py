@@ -19,8 +19,8 @@ from pl_dde.variational.measured import MeasuredEquations
 from pl_dde.variational.probes import DeviceProber
 from pl_dde.variational.tangents import StateKernel
 
-# The error allowed to one adaptive step, in radians of a rotation.
-_TOLERANCE = 1e-6
+# The error allowed to one adaptive step, in radians of a rotation, for an ansatz of one parameter.
+_TOLERANCE = 5e-7
 # Roughly what adaptive steps take for each unit of ``time * one_norm``.
 _ADAPTIVE_EVALUATIONS = 8
 _MANY_CIRCUITS = 500_000
@@ -123,11 +123,14 @@ class PathSolver:
         return heun_steps(velocity, self._origin, direction * self.step, self._frequency)
 
     def _tolerances(self) -> RealArray:
-        """A parameter that is scaled up, or shared, turns the state faster."""
+        """A parameter that is scaled up, or shared, turns the state faster.
+
+        Among many parameters, most of a step's error lies in directions that hardly move the state.
+        """
         angle_map = self.ansatz.angle_map
         _, slopes = angle_map.evaluate(self.ansatz.start)
         leverage = np.sqrt(np.bincount(angle_map.columns, slopes**2, len(self._origin)))
-        return _TOLERANCE / np.maximum(leverage, 1)
+        return _TOLERANCE * math.sqrt(len(self.ansatz.start)) / np.maximum(leverage, 1)
 
     def _gauge(self) -> Gauge:
         if self.measured and self.on_device:
