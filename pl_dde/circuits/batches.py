@@ -3,13 +3,13 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pl_dde.circuits.circuit import Block, Circuit, Tally
-from pl_dde.core.arrays import Array
+from pl_dde.core.arrays import Array, RealArray
 from pl_dde.core.journal import Journal
 from pl_dde.core.resources import Resources
 
@@ -171,6 +171,10 @@ def _block_print(block: Block) -> tuple[bytes, float]:
 
 
 def _weighted_sum(numbers: Sequence[float]) -> float:
+    return float(_weights(len(numbers)) @ numbers)
+
+
+@lru_cache(maxsize=16)
+def _weights(count: int) -> RealArray:
     """Weights without a simple relation, so that changes of several numbers do not cancel."""
-    weights = 1 + np.sqrt(np.arange(1, len(numbers) + 1) * _GOLDEN_RATIO % 1)
-    return float(weights @ numbers)
+    return 1 + np.sqrt(np.arange(1, count + 1) * _GOLDEN_RATIO % 1)

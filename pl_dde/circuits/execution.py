@@ -1,14 +1,18 @@
 """Run one batch on a device, with its own seed and a bounded number of attempts."""
 
+import multiprocessing
 import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
+from functools import cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pennylane as qp
+from threadpoolctl import ThreadpoolController
 
 from pl_dde.circuits import plugins, shortcuts
 from pl_dde.circuits.batches import Batch, Outcome
@@ -67,7 +71,8 @@ def _attempt(source: DeviceSource, batch: Batch, spend: Callable[[Resources], No
     # Every attempt starts from the same seed, so a retry does not change the data.
     session = _Session(device, wires, np.random.default_rng(batch.seed), batch.has_channels, spend)
     # Threads may share the user's device, which holds the state of one circuit at a time.
-    with _device_locks.setdefault(plugins.layers(device)[-1], threading.Lock()):
+    lock = _device_locks.setdefault(plugins.layers(device)[-1], threading.Lock())
+    with lock, _safe_threads(plugins.name_of(device), batch):
         results = session.run(batch.circuits)
         shots = 0
         if not (batch.resources.shots or plugins.is_known_exact(device)):
@@ -76,6 +81,21 @@ def _attempt(source: DeviceSource, batch: Batch, spend: Callable[[Resources], No
         to_tally(circuit, result, sampled_with=shots)
         for circuit, result in zip(batch.circuits, results, strict=True)
     ]
+
+
+def _safe_threads(name: str, batch: Batch) -> Any:
+    """A context that leaves the device a single OpenMP thread where more would do harm."""
+    # A fork copies OpenMP's record of its threads but not the threads, and then waits for them.
+    forked = multiprocessing.parent_process() and multiprocessing.get_start_method() == "fork"
+    # Lightning uses threads only to sum exact means, whose last bits then depend on their number.
+    rounds_by_threads = name == "lightning.qubit" and not batch.resources.shots
+    return _openmp(name).limit(limits=1) if forked or rounds_by_threads else nullcontext()
+
+
+@cache
+def _openmp(device_name: str) -> Any:
+    """Finding the loaded libraries takes milliseconds, so it is done once for each device."""
+    return ThreadpoolController().select(user_api="openmp")
 
 
 class _Session:
@@ -118,7 +138,9 @@ class _Session:
             config, prepared, collect = (
                 (None, tapes, list) if self._direct else _preprocess(device, tapes)
             )
-            self._spend(cost)
+            # The device's transforms may have made several tapes of one.
+            shots = sum(tape.shots.total_shots or 0 for tape in prepared)
+            self._spend(replace(cost, circuits=len(prepared), shots=shots))
             with shortcuts.by_position(device, wires) if self._direct else nullcontext():
                 results = collect(device.execute(tuple(prepared), config))
         return [shortcuts.as_counts(*pair) for pair in zip(tapes, results, strict=True)]

@@ -3,7 +3,6 @@
 PennyLane has no interface for most of this, so this module alone reads devices' attributes.
 """
 
-import hashlib
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,8 +12,6 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pennylane as qp
-
-from pl_dde.problem.operators import Wires
 
 _QISKIT_SHOTS = 1024
 _UNSEEDABLE = ("braket.", "ionq.")
@@ -61,19 +58,25 @@ def name_of(device: Any) -> str:
     return str(getattr(layers(device)[-1], "short_name", device.name))
 
 
-def describe(device: Any, wires: Wires) -> str:
-    """The device's name, with its backend and a digest of its noise if it has any."""
-    description, noise = name_of(device), []
-    if (backend := _qiskit_backend(device)) is not None:
-        description += f" on {backend.name}"
-        if (model := _qiskit_noise(device)) is not None:
-            # Each error also has a random id.
-            noise = [{**error, "id": None} for error in model.to_dict()["errors"]]
-    if _is_transformed(device):
-        noise += _transformed_gates(device, device.wires or wires)
-    if noise:
-        description += f" with noise {hashlib.sha256(repr(noise).encode()).hexdigest()[:8]}"
-    return description
+def is_transformed(device: Any) -> bool:
+    """Whether a noise model or another transform was applied to the device."""
+    return "_original_device" in vars(device)
+
+
+def qiskit_backend(device: Any) -> Any:
+    """The backend of a Qiskit device; `None` for any other."""
+    return getattr(layers(device)[-1], "backend", None) if "qiskit." in name_of(device) else None
+
+
+def qiskit_noise(device: Any) -> Any:
+    """The noise model of a Qiskit device; `None` if there is none."""
+    options = getattr(qiskit_backend(device), "options", None)
+    return getattr(options, "noise_model", None)
+
+
+def samples_by_markov_chain(device: Any) -> bool:
+    """Whether lightning was built with ``mcmc=True``."""
+    return bool(vars(layers(device)[-1]).get("_mcmc"))
 
 
 def refuse_known_faults(device: Any) -> None:
@@ -84,7 +87,7 @@ def refuse_known_faults(device: Any) -> None:
             f"has {list(device.wires)}. Build it with wires={len(device.wires)}, and relabel "
             "the problem with qp.map_wires if needed."
         )
-    if _qiskit_noise(device) is not None and _is_qiskit_statevector(device):
+    if qiskit_noise(device) is not None and _is_qiskit_statevector(device):
         raise ValueError(
             "On a statevector backend, qiskit.aer draws all shots of a circuit from one random "
             "instance of the noise. Build the device with its default backend and method."
@@ -95,7 +98,7 @@ def implicit_shots(device: Any) -> int | None:
     """The shots that the device is known to take when a circuit asks for none."""
     if device.shots:
         return int(device.shots.total_shots)
-    if _qiskit_backend(device) is not None and not _is_qiskit_statevector(device):
+    if qiskit_backend(device) is not None and not _is_qiskit_statevector(device):
         return _QISKIT_SHOTS
     return None
 
@@ -129,7 +132,7 @@ def supports(device: Any, gate: Any) -> bool:
 
 def needs_seed_per_circuit(device: Any) -> bool:
     """Whether one seed would give the circuits of a batch equal or overlapping random numbers."""
-    return _qiskit_backend(device) is not None
+    return qiskit_backend(device) is not None
 
 
 def own_entropy(device: Any) -> int | None:
@@ -144,14 +147,16 @@ def own_entropy(device: Any) -> int | None:
 def seeded(device: Any, rng: np.random.Generator) -> Iterator[None]:
     """Make the device draw from `rng` for a while, as far as it can be seeded."""
     with ExitStack() as stack:
-        for layer in layers(device):
+        inner = layers(device)[-1]
+        # A user's own device class often hands its work to a simulator that it holds.
+        held = [value for value in vars(inner).values() if isinstance(value, qp.devices.Device)]
+        for layer in layers(device) + held:
             if isinstance(vars(layer).get("_rng"), np.random.Generator):
                 # Lightning's state holds on to the old generator, and a JAX key would overrule it.
                 stale = {"_statevector": None, "_prng_key": None, "_prng_seed": None}
                 stack.enter_context(swapped(layer, _rng=rng, **stale))
-        inner = layers(device)[-1]
         seed = int(rng.integers(2**62))
-        if _qiskit_backend(device) is not None:
+        if qiskit_backend(device) is not None:
             stack.enter_context(swapped(inner, **_qiskit_seeds(inner, seed)))
         if hasattr(simulator := vars(inner).get("_simulator"), "_prng"):
             stack.enter_context(swapped(simulator, _prng=_old_style_stream(seed)))
@@ -164,7 +169,7 @@ def seeded(device: Any, rng: np.random.Generator) -> Iterator[None]:
 
 def portable(device: Any) -> Callable[[], Any]:
     """A picklable function that makes the device again, without what it has gathered in use."""
-    if _is_transformed(device):
+    if is_transformed(device):
         raise TypeError("a device with a noise model or another transform cannot be pickled")
     inner = layers(device)[-1]
     with swapped(inner, _statevector=None, tracker=qp.Tracker()):
@@ -184,10 +189,6 @@ def swapped(target: Any, **values: Any) -> Iterator[None]:
         attributes.update(saved)
 
 
-def _is_transformed(device: Any) -> bool:
-    return "_original_device" in vars(device)
-
-
 def _old_style_stream(seed: int) -> np.random.RandomState:
     return np.random.RandomState(np.random.MT19937(seed))
 
@@ -202,15 +203,6 @@ def _global_stream(seed: int) -> Iterator[None]:
             yield
         finally:
             np.random.set_state(saved)  # noqa: NPY002
-
-
-def _qiskit_backend(device: Any) -> Any:
-    return getattr(layers(device)[-1], "backend", None) if "qiskit." in name_of(device) else None
-
-
-def _qiskit_noise(device: Any) -> Any:
-    options = getattr(_qiskit_backend(device), "options", None)
-    return getattr(options, "noise_model", None)
 
 
 def _is_qiskit_statevector(device: Any) -> bool:
@@ -231,22 +223,3 @@ def _qiskit_seeds(device: Any, seed: int) -> dict[str, Any]:
         others = {name: value for name, value in device._kwargs.items() if name != "seed_simulator"}
         options["_kwargs"] = others | {"simulator": simulator}
     return options
-
-
-def _transformed_gates(device: Any, wires: Wires) -> list[Any]:
-    """What the device's transforms make of each elementary gate, which tells noise models apart."""
-    with qp.QueuingManager.stop_recording():
-        gates = [gate(wires=[wire]) for wire in wires for gate in (qp.Hadamard, qp.S, qp.PauliX)]
-        gates += [gate(1.0, wires=[wire]) for wire in wires for gate in (qp.RX, qp.RY, qp.RZ)]
-        gates += [qp.CNOT([one, other]) for one in wires for other in wires[:8] if one != other]
-        tape = qp.tape.QuantumScript(gates, [qp.counts(wires=list(wires))], shots=1)
-        tapes, _ = device.preprocess_transforms()([tape])
-    return [
-        (
-            gate.name,
-            list(map(str, gate.wires)),
-            [np.round(value, 12).tolist() for value in gate.data],
-        )
-        for tape in tapes
-        for gate in tape.operations
-    ]

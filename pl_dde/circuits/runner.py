@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_dde.circuits import plugins
+from pl_dde.circuits import device_noise, plugins
 from pl_dde.circuits.batches import Batch, batches
 from pl_dde.circuits.circuit import Circuit, Tally
 from pl_dde.circuits.devices import DeviceSource
@@ -55,12 +55,16 @@ class Runner:
         self._implicit_shots = plugins.implicit_shots(sample)
         self._state_rank = plugins.state_rank(sample)
         self._workers = None if executor is None else Workers(executor, self._source)
+        self._doubts = {
+            with_shots: device_noise.doubts(sample, labels, with_shots=with_shots)
+            for with_shots in (False, True)
+        }
         self._seed = seed
         self._journal = journal or Journal(0)
         self._progress = progress
         self._calls = count()
         self._widest = len(wires)
-        self.description = plugins.describe(sample, labels)
+        self.description = device_noise.describe(sample, labels)
         self.resources = Resources()
         self.warnings: list[str] = []
 
@@ -101,6 +105,7 @@ class Runner:
         with closing(finished), shown as bar:
             for batch, outcome in finished:
                 self.resources += outcome.cost
+                self.warnings += self._doubts.pop(bool(batch.resources.shots), [])
                 if outcome.tallies[0].shots and not batch.resources.shots:
                     self._warn("returned sampled means, whose error bars are only approximate")
                 if bar is not None:

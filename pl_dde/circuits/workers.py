@@ -1,16 +1,11 @@
 """The `executor` argument: hand batches to a pool or a Dask cluster, which stays the user's."""
 
-import multiprocessing
 import os
 import sys
 import traceback
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import nullcontext
 from dataclasses import replace
-from functools import cache
 from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from pl_dde.circuits.batches import Batch, Outcome
 from pl_dde.circuits.devices import DeviceSource, unpack
@@ -61,19 +56,10 @@ class Workers:
 
 
 def _run_batch(packed: bytes, batch: Batch) -> Outcome:
-    # A fork copies OpenMP's record of its threads but not the threads, and then waits for them.
-    forked = multiprocessing.parent_process() and multiprocessing.get_start_method() == "fork"
-    with _thread_pools().limit(limits=1, user_api="openmp") if forked else nullcontext():
-        outcome = execute(unpack(packed), batch)
+    outcome = execute(unpack(packed), batch)
     error = outcome.failure
     if error is None or isinstance(error, RefusedError):
         return outcome
     failure = WorkerError(f"{type(error).__name__}: {error}")
     failure.add_note("".join(traceback.format_exception(error)))
     return replace(outcome, failure=failure)
-
-
-@cache
-def _thread_pools() -> Any:
-    """Finding the loaded libraries takes milliseconds, so it is done once."""
-    return ThreadpoolController()

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pennylane as qp
 import pytest
+from threadpoolctl import threadpool_limits
 
 from pl_dde.circuits.plugins import own_entropy
 from tests.circuits import samples
@@ -80,6 +83,14 @@ def test_the_seed_decides_the_noise_of_a_used_device(name):
     assert first == again != other
 
 
+def test_exact_means_do_not_depend_on_the_number_of_threads():
+    runner, circuits, found = samples.runner(), samples.circuits(6), []
+    for threads in (1, 2):
+        with threadpool_limits(threads, "openmp"):
+            found.append(samples.data(runner.run(circuits)))
+    assert found[0] == found[1]
+
+
 def test_a_device_keeps_its_own_stream():
     used, fresh = qp.device("lightning.qubit", seed=5), qp.device("lightning.qubit", seed=5)
     list(samples.runner(used).run(samples.circuits(1, shots=10)))
@@ -122,6 +133,43 @@ def test_a_noise_model_acts_and_is_named():
     assert noiseless == pytest.approx(samples.moments(circuit)[0])
     assert abs(noisy - noiseless).max() > 0.01
     assert runners[0].description != runners[1].description == runners[2].description
+
+
+@pytest.mark.parametrize(("kind", "shots"), [(qp.counts, 20_000), (qp.expval, None)])
+def test_readout_noise_acts_or_is_reported(kind, shots):
+    flips = {qp.noise.meas_eq(kind): qp.noise.partial_wires(qp.BitFlip, 0.1)}
+    device = qp.noise.add_noise(qp.device("default.mixed"), qp.NoiseModel({}, meas_map=flips))
+    circuit, runner = samples.Circuit(3, (), samples.READOUTS, shots), samples.runner(device)
+    with qp.Tracker(device) as tracker:
+        (tally,) = runner.run([circuit])
+    assert tally.means[1] == pytest.approx(0.8**2 + 0.4 * 0.8, abs=0.03)
+    assert runner.resources.circuits == tracker.totals["executions"]
+    assert not runner.warnings
+    (tally,) = runner.run([replace(circuit, shots=None if shots else 10)])
+    assert tally.means[1] == pytest.approx(1.4)
+    assert f"readout noise for qp.{kind.__name__}, which does not act" in runner.warnings[0]
+
+
+def test_correlated_shots_are_reported():
+    runner = samples.runner(qp.device("lightning.qubit", mcmc=True, num_burnin=10))
+    list(runner.run(samples.circuits(1, shots=100)))
+    assert "error bars are too small" in runner.warnings[0]
+
+
+def test_the_seed_reaches_a_simulator_inside_a_users_device():
+    class Relay(qp.devices.Device):
+        def __init__(self):
+            super().__init__()
+            self.simulator = qp.device("default.qubit", seed=0)
+
+        def execute(self, circuits, execution_config=None):
+            return self.simulator.execute(circuits)
+
+    first, again, other = (
+        samples.data(samples.runner(Relay, seed=seed).run(samples.circuits(2, shots=100)))
+        for seed in (1, 1, 2)
+    )
+    assert first == again != other
 
 
 def test_a_channel_shrinks_the_words_that_it_touches():

@@ -37,6 +37,13 @@ def test_a_batch_has_equal_shots_and_bounded_gates(monkeypatch):
     assert shapes == [[(5, 15), (5, 30)], [(5, 45), (5, 15)], [(6, 15)]]
 
 
+def test_a_batch_of_wide_circuits_is_smaller_on_a_simulator():
+    wide = [replace(CIRCUITS[0], n_qubits=26)] * 3
+    seed = np.random.SeedSequence(0)
+    sizes = [[len(b.circuits) for b in batches.batches(wide, seed, 0, rank)] for rank in range(3)]
+    assert sizes == [[3], [2, 1], [1, 1, 1]]
+
+
 def test_noise_is_independent_between_circuits_batches_and_calls():
     circuit, runner = replace(CIRCUITS[0], shots=400), samples.runner()
     values = np.array([[tally.means[0] for tally in runner.run([circuit] * 30)] for _ in range(20)])
