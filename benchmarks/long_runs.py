@@ -5,24 +5,21 @@ The checkpoint goes into the temporary folder; set TMPDIR to try another disk.
 
 import tempfile
 import tracemalloc
+import warnings
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pennylane as qp
 from timing import best_time, in_fresh_process, print_table
 
 import pl_dde as dde
 
 DT = 0.1
-SPINS = (qp.X(0) @ qp.X(1) + 0.5 * qp.Z(0) + 0.3 * qp.Y(1), "01")
-PROBLEMS = {
-    "2 spins": (SPINS, 20),
-    "Heisenberg, 4 qubits": ((dde.models.heisenberg(4, seed=1), "0101"), 12),
-    "Hubbard, 8 qubits": ((dde.models.hubbard(), "10100101"), 8),
-}
 REPEATS = 5
 
 
-def measure(problem, intervals, checkpoint=None):
+def measure(problem, intervals, checkpoint):
     return dde.measure(
         *problem,
         qp.Z(0),
@@ -35,24 +32,46 @@ def measure(problem, intervals, checkpoint=None):
     )
 
 
-def checkpoint_row(name, problem, intervals):
+def mclachlan(checkpoint):
+    ansatz = dde.HardwareEfficient(range(3), 1)
+    state = dde.AnsatzState(ansatz, np.random.default_rng(1).uniform(-1, 1, ansatz.shape))
+    options = {"device": "lightning.qubit", "shots": 10_000, "seed": 1, "checkpoint": checkpoint}
+    chain = dde.models.heisenberg(3, seed=1)
+    return dde.evolve(chain, state, [0.5], evolution=dde.McLachlan(step=0.05), **options)
+
+
+def tebd(checkpoint):
+    chain = dde.models.heisenberg(20, periodic=False, seed=1)
+    options = {"evolution": dde.TEBD(), "grid": dde.TimeGrid(8, 0.5), "checkpoint": checkpoint}
+    return dde.measure(chain, "01" * 10, **options)
+
+
+RUNS = {
+    "2 spins": partial(measure, (qp.X(0) @ qp.X(1) + 0.5 * qp.Z(0) + 0.3 * qp.Y(1), "01"), 20),
+    "Heisenberg, 4 qubits": partial(measure, (dde.models.heisenberg(4, seed=1), "0101"), 10),
+    "Hubbard, 8 qubits": partial(measure, (dde.models.hubbard(), "10100101"), 8),
+    "McLachlan, 3 qubits": mclachlan,
+    "TEBD, 20 qubits": tebd,
+}
+
+
+def checkpoint_row(name, run):
     def seconds(checkpoint):
-        return best_time(lambda: measure(problem, intervals, checkpoint), 1)[0]
+        return best_time(lambda: run(checkpoint), 1)[0]
 
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, str(repeat)) for repeat in range(REPEATS)]
         # In turns, so that a change in the machine's speed meets both alike.
         times = [(seconds(None), seconds(path)) for path in paths]
         plain, kept = map(min, zip(*times, strict=True))
-        replay, data = best_time(lambda: measure(problem, intervals, paths[0]))
-        size = paths[0].stat().st_size / data.resources.circuits
-    row = f"{plain:.2f}", f"{kept:.2f}", f"{kept / plain - 1:+.1%}", f"{replay:.2f}", f"{size:.0f}"
-    return name, f"{data.resources.circuits:,}", *row
+        replay, size = seconds(paths[0]), paths[0].stat().st_size
+    cost = f"{kept / plain - 1:+.1%}"
+    return name, f"{plain:.2f}", f"{kept:.2f}", cost, f"{replay:.2f}", f"{size / 1e3:,.0f}"
 
 
 def traced(intervals):
     """The circuits, the peak of Python's and NumPy's memory, and what the result holds of it."""
-    measure((qp.X(0), "0"), 2)
+    measure((qp.X(0), "0"), 2, None)
     tracemalloc.start()
     with tempfile.TemporaryDirectory() as folder:
         data = measure((qp.X(0), "0"), intervals, Path(folder, "run"))
@@ -66,9 +85,11 @@ def memory_row(intervals):
 
 
 if __name__ == "__main__":
+    # The runs are sized for timing, not for accuracy.
+    warnings.simplefilter("ignore", dde.DistillationWarning)
     print_table(
-        ["problem", "circuits", "plain, s", "checkpoint, s", "cost", "replay, s", "bytes/circuit"],
-        [checkpoint_row(name, *case) for name, case in PROBLEMS.items()],
+        ["run", "plain, s", "with checkpoint, s", "cost", "resumed at the end, s", "file, kB"],
+        [checkpoint_row(name, run) for name, run in RUNS.items()],
     )
     print_table(
         ["circuits", "peak of the process, MB", "peak of the run, MB", "held afterwards, MB"],

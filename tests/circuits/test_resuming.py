@@ -5,7 +5,8 @@ import os
 import resource
 import signal
 import time
-from concurrent.futures import ProcessPoolExecutor
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import count
 
 import numpy as np
@@ -173,6 +174,15 @@ SMALL = {
     "shots": 10,
     "seed": 1,
 }
+
+
+def test_another_estimator_and_executor_use_the_same_checkpoint(path, log):
+    call = SMALL | {"device": watched(log), "checkpoint": path}
+    data = dde.measure(**call)
+    with ThreadPoolExecutor(1) as thread, warnings.catch_warnings(action="ignore"):
+        result = dde.distill(**call, estimator=dde.Contraction(2), executor=thread)
+    assert content(result.data) == content(data)
+    assert len(logged(log)) == 1
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import os
 from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
+import pennylane as qp
 import pytest
 
 import pl_dde as dde
@@ -82,6 +83,37 @@ def test_defaults_numpy_scalars_and_deferred_matrices_are_saved(path):
     plain = Dataset(full.grid, (full.b,), full.b, (Observable("O", np.float32(2)),), np.True_)
     wrap(replace(plain, a=(Deferred(None, lambda: full.b),))).save(path)
     assert_same(unwrap(dde.load(path)), plain)
+
+
+def measured(**options):
+    hamiltonian = 0.6 * qp.X(0) + 0.8 * qp.Z(0) + 0.1 * qp.Z(1) + 0.5 * qp.I(0)
+    options = {"grid": dde.TimeGrid(12, 1), "seed": 1} | options
+    return dde.measure(hamiltonian, "10", [qp.X(0), hamiltonian], **options)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        measured,
+        lambda: measured(shots=1000),
+        lambda: measured(shots=dde.Budget(10**6)),
+        lambda: measured(shots=1000).refine(2),
+        lambda: measured(shots=1000, protocol=dde.HadamardTest("optimized", "sampled")),
+        lambda: dde.extrapolate_trotter([measured(evolution=dde.Trotter(m)) for m in (8, 12, 16)]),
+        lambda: dde.Correlators((own := measured()).grid, own.A, own.B, shots=10**6),
+    ],
+    ids=["exact", "shots", "budget", "refined", "sampled", "extrapolated", "own arrays"],
+)
+def test_loaded_data_gives_the_same_result(path, make):
+    data = make()
+    data.save(path)
+    loaded = dde.load(path)
+    np.testing.assert_array_equal(loaded.A, data.A)
+    assert loaded.method == data.method
+    before, after = dde.estimate(data), dde.estimate(loaded)
+    for name in ("value", "stderr", "systematic", "energy", "overlap"):
+        assert getattr(after, name) == pytest.approx(getattr(before, name), abs=1e-12)
+    assert (after.observables, after.resources) == (before.observables, before.resources)
 
 
 def test_numpy_alone_opens_the_file(path):
