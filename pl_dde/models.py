@@ -33,6 +33,8 @@ def heisenberg(
     """
     n, J = whole_number("n", n), finite_number("J", J)
     h = positive_number("h", h, or_zero=True)
+    if not (seed is None or isinstance(seed, np.random.Generator)):
+        seed = whole_number("seed", seed, minimum=0, limit=math.inf)
     fields = np.random.default_rng(seed).uniform(-h, h, n)
     bonds = [(i, (i + 1) % n) for i in range(n if periodic and n > 2 else n - 1)]
     terms: list[_Term] = [({i: letter, j: letter}, J) for i, j in bonds for letter in "XYZ"]

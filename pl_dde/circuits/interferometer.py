@@ -34,7 +34,13 @@ class Interferometer(ABC):
 
 
 class NoisyInterferometer(Interferometer):
-    """Circuits with gate noise, which can also be simulated without a device."""
+    """Circuits with gate noise, which can also be simulated without a device.
+
+    Attributes:
+        error_rate: The number of errors to expect in a unit of evolved time.
+    """
+
+    error_rate: float
 
     @abstractmethod
     def pair_values(

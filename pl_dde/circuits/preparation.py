@@ -14,6 +14,7 @@ from pl_dde.problem.states import State
 
 _ELEMENTARY = frozenset({"Hadamard", "S", "PauliX", "RX", "RY", "RZ", "CNOT"})
 _WITHOUT_EFFECT = frozenset({"GlobalPhase", "Identity", "Barrier", "Snapshot"})
+_WIDEST_MATRIX = 4
 
 
 def preparation_gates(state: State) -> list[Gate]:
@@ -40,13 +41,16 @@ def elementary_gates(operations: Sequence[Any], wires: Wires) -> list[Gate]:
 
 
 def _decomposition(operation: Any) -> Sequence[Any]:
-    if not operation.has_decomposition:
-        raise ValueError(
-            f"state applies {operation.name}, which PennyLane cannot decompose into elementary "
-            "gates. Write it with other gates, or give the state as a vector."
-        )
     with qp.QueuingManager.stop_recording():
-        return list(operation.decomposition())
+        if operation.has_decomposition:
+            return list(operation.decomposition())
+        is_small = len(operation.wires) <= _WIDEST_MATRIX and operation.has_matrix
+        if is_small and not isinstance(operation, qp.QubitUnitary):
+            return [qp.QubitUnitary(qp.matrix(operation), operation.wires)]
+    raise ValueError(
+        f"state applies {operation.name}, which PennyLane cannot decompose into elementary "
+        "gates. Write it with other gates, or give the state as a vector."
+    )
 
 
 def _sparse_preparation(amplitudes: Mapping[str, complex]) -> list[Any]:

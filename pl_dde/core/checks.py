@@ -6,13 +6,15 @@ from numbers import Integral, Real
 from typing import Any
 
 
-def whole_number(name: str, value: Any, *, minimum: int = 1) -> int:
+def whole_number(name: str, value: Any, *, minimum: int = 1, limit: float = 1e15) -> int:
     """Return `value` as an int. A float such as ``1e6`` counts if it is whole."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     number: Any = value
     if not (isinstance(value, Integral) or float(value).is_integer()) or number < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value}.")
+    if number >= limit:
+        raise ValueError(f"{name} must be below {limit:.0e}, not {value}.")
     return int(number)
 
 

@@ -38,11 +38,18 @@ class EvolutionError:
         drift: For errors that pile up, as variational and truncation errors do: an estimate of
             the norm of the state's error at each time.
         advice: What to change if the error is too large, as a sentence.
+        noise: For matrices that are not exactly those of any states: the least noise to assume in
+            the eigenvalues of the weighted B.
+        floor: A level whose overlap is below this may be an artefact of the evolution.
+        decay: The number of gate errors to expect in a unit of evolved time.
     """
 
     generator: float = 0.0
     drift: RealArray | None = None
     advice: str = ""
+    noise: float = 0.0
+    floor: float = 0.0
+    decay: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,7 @@ class Dataset:
         resources: The cost of the data.
         warnings: Doubts that arose while the data was made. Every result repeats them.
         method: How the data was made, as JSON values.
+        unrefined: For interpolated data, the data that it came from.
     """
 
     grid: TimeGrid
@@ -94,3 +102,4 @@ class Dataset:
     resources: Resources = field(default_factory=Resources)
     warnings: tuple[str, ...] = ()
     method: Mapping[str, Any] = field(default_factory=dict)
+    unrefined: "Dataset | None" = None

@@ -70,7 +70,11 @@ def apply_estimator(
     """Run an estimator on data that it can read."""
     if data.support is not None:
         require_every_entry(estimator)
-    return as_result(estimator._estimate(data, rng, progress), data, repr(estimator))
+    source = data
+    if data.unrefined and (data.unrefined.noise or not needs(estimator).purifies):
+        # Interpolation adds no information. Its errors would pass for levels or for precision.
+        source = data.unrefined
+    return as_result(estimator._estimate(source, rng, progress), data, repr(estimator))
 
 
 def as_result(found: Estimate, data: Dataset, estimator: str) -> Result:

@@ -13,9 +13,11 @@ from pl_dde.estimators.shot_error import Sensitivity, standard_error
 
 # Estimates of the state's error hold to first order. Past these, they are a warning too.
 _WINDOW_LIMIT = 0.02
+_EXACT_WINDOW_LIMIT = 1e-3
 _EVOLUTION_LIMIT = 0.1
 _ALIASING_LIMIT = 1e-3
 _SIGNIFICANCE = 4.5
+_ROUNDING = 3e-15
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,12 @@ def window_impurity(data: Dataset, level: int) -> tuple[float, bool]:
     """The state's spread of energy over the gap; and whether noise accounts for that spread."""
     levels, dt = find_levels(data), data.grid.dt
     residual, variance = levels.residuals[:, level], (levels.widths[level] * dt) ** 2
+    # Gate errors add this spread. They are incoherent, and count toward the evolution's error.
+    by_gates = 2 * data.evolution_error.decay * dt * np.sum(abs(levels.filters[:, level]) ** 2)
+    variance = max(0.0, variance - by_gates)
     if data.noise is None:
         floor = levels.noise * float(np.vdot(residual, residual).real) / levels.taper.max()
-        shown = max(variance, floor)
+        shown = variance if by_gates else max(variance, floor)
     else:
         sensitivity = Sensitivity(b=((residual, residual),))
         floor = _SIGNIFICANCE * standard_error(data.noise, sensitivity)
@@ -67,28 +72,39 @@ def impurity(data: Dataset, level: int) -> Impurity:
 def observable_bias(data: Dataset, index: int, level: int, error: Impurity) -> float:
     """The likely bias of an observable in a state with this error."""
     observable, band = data.observables[index], data.band
-    rounding = 1e-14 * observable.radius / find_levels(data).overlaps[level]
+    levels = find_levels(data)
+    amplification = abs(levels.filters[:, level]).sum() ** 2
+    rounding = _ROUNDING * amplification * observable.radius
     if not observable.is_hamiltonian or band is None:
         return 2 * error.total * observable.radius + rounding
     # Energy is stationary at an eigenstate, so its bias is of second order in the state's error.
     width = min(band.high - band.low, 2 * observable.radius)
-    levels = find_levels(data)
-    bias = error.window * levels.widths[level] + (error.aliasing**2 + error.evolution**2) * width
+    bias = error.window * levels.widths[level] + error.aliasing**2 * width
+    bias += 2 * observable.radius * (min(1.0, error.evolution) ** 2 + _gate_errors(data, level))
     if isinstance(data.a[index], Toeplitz):
         # This form assumes that H commutes with the evolution that was run.
         bias += error.evolution * (band.spread or width) / np.sqrt(levels.overlaps[level])
-    return float(bias + rounding + 1e-14 * max(abs(band.low), abs(band.high)))
+    rounding += _ROUNDING * amplification * max(abs(band.low), abs(band.high))
+    return float(min(bias, 2 * observable.radius) + rounding)
 
 
-def impurity_warnings(data: Dataset, error: Impurity) -> list[str]:
+def window_warnings(data: Dataset, error: float) -> list[str]:
+    """What to change, if the window leaves the state with too large an error."""
+    own = data.evolution_error
+    # In exact data any spread shows a level that was not parted, which may be very close indeed.
+    is_exact = not (data.noise or own.noise or own.decay) and own.drift is None
+    if error <= (_EXACT_WINDOW_LIMIT if is_exact else _WINDOW_LIMIT):
+        return []
+    return [
+        "The window is too short to part the level from its neighbours, or noise makes its signal "
+        f"decay. Raise t_max above {data.grid.t_max:g}; if gates are noisy, use shallower circuits."
+        + (f" {own.advice}" if own.noise else "")
+    ]
+
+
+def impurity_warnings(data: Dataset, level: int, error: Impurity) -> list[str]:
     """What to change, for each cause that is too large to be trusted to an error bar."""
-    grid, warnings = data.grid, []
-    if error.window > _WINDOW_LIMIT:
-        warnings.append(
-            f"The window is too short to part the level from its neighbours, or noise makes its "
-            f"signal decay: the distilled state may be off by {error.window:.0%}. Raise t_max "
-            f"above {grid.t_max:g}; if gates are noisy, use shallower circuits."
-        )
+    grid, warnings = data.grid, window_warnings(data, error.window)
     if (error.may_be_aliased or error.aliasing > _ALIASING_LIMIT) and data.band is not None:
         safe = 0.9 * 2 * np.pi / (data.band.high - data.band.low)
         warnings.append(
@@ -96,7 +112,12 @@ def impurity_warnings(data: Dataset, error: Impurity) -> list[str]:
             f"the state's energies reach further. Energies may be folded, and levels mixed beyond "
             f"the error bar. Lower dt; {safe:.3g} is safe."
         )
-    if error.evolution > _EVOLUTION_LIMIT:
+    if (by_gates := _gate_errors(data, level)) > _EVOLUTION_LIMIT / 2:
+        warnings.append(
+            f"The signal decays under gate noise: a typical circuit has {2 * by_gates:.2g} errors. "
+            "Use shallower circuits: a shorter t_max, or fewer Trotter steps."
+        )
+    if error.evolution - by_gates > _EVOLUTION_LIMIT:
         warnings.append(
             f"The evolution is too coarse: the distilled state may be off by "
             f"{min(1.0, error.evolution):.0%}. {data.evolution_error.advice}".strip()
@@ -111,7 +132,16 @@ def _evolution_impurity(data: Dataset, level: int) -> float:
         # Errors at different times point different ways; they do not add up in step.
         weights = abs(levels.filters[:, level])
         drift = float(np.sqrt(np.average(error.drift**2, weights=weights)))
-    return float(np.hypot(drift, error.generator / _mixing_gap(data, level)))
+    coherent = np.hypot(drift, error.generator / _mixing_gap(data, level))
+    return float(coherent + _gate_errors(data, level))
+
+
+def _gate_errors(data: Dataset, level: int) -> float:
+    """Half the chance of a gate error on the way to the filter's times; it biases as much."""
+    weights = abs(find_levels(data).filters[:, level])
+    return (
+        0.5 * data.evolution_error.decay * float(np.average(abs(data.grid.times), weights=weights))
+    )
 
 
 def _mixing_gap(data: Dataset, level: int) -> float:

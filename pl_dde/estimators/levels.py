@@ -62,7 +62,11 @@ def find_levels(data: Dataset) -> Levels:
     """Diagonalise the one-step shift in the part of B that stands above the noise."""
     size, taper = len(data.grid), _taper(data)
     pairs = weighted_eigenpairs(data.b, taper)
-    noise = max(pairs.noise, eigenvalue_noise(data.noise, taper))
+    times, error = data.grid.times, data.evolution_error
+    duration = float(np.sqrt(taper @ (times - taper @ times) ** 2))
+    # Decay broadens every line, which lifts eigenvalues by about the errors in that duration.
+    broadening = min(0.25 * error.decay * duration, 0.1)
+    noise = max(pairs.noise, eigenvalue_noise(data.noise, taper), error.noise, broadening)
     # A noise model predicts the edge of the noise well; one negative eigenvalue only hints at it.
     margin = 1.4 if data.noise else 3.0
     rank = max(1, int(np.sum(pairs.values > margin * noise)))
@@ -77,7 +81,6 @@ def find_levels(data: Dataset) -> Levels:
     overlaps = np.minimum(abs(projections) ** 2, abs(projections * (left @ initial)))
     residuals = one_step_on(filters) - steps * filters
     variances = np.einsum("jk,jk->k", residuals.conj(), data.b.apply(residuals)).real
-    times = data.grid.times
     return Levels(
         steps,
         filters,
@@ -86,9 +89,9 @@ def find_levels(data: Dataset) -> Levels:
         np.minimum(overlaps, 1.0),
         np.sqrt(np.maximum(variances, 0)) / data.grid.dt,
         taper,
-        float(np.sqrt(taper @ (times - taper @ times) ** 2)),
+        duration,
         noise,
-        max(_SMALLEST_OVERLAP, 2 * noise, (3 * _departure_from_toeplitz(data)) ** 2),
+        max(_SMALLEST_OVERLAP, 2 * noise, error.floor, (3 * _departure_from_toeplitz(data)) ** 2),
     )
 
 

@@ -54,9 +54,9 @@ def resolve(data: Dataset, target: Target) -> Estimate:
     bias = np.array([observable_bias(data, i, level, error) for i in indices])
     own, spectrum = _spectrum(data, level)
     warnings = [
-        *choice_warnings(data, target, level),
+        *choice_warnings(data, target, level, error.evolution),
         *_noise_warnings(data, level),
-        *impurity_warnings(data, error),
+        *impurity_warnings(data, level, error),
     ]
     return Estimate(value, stderr, np.hypot(bias, hidden), own, spectrum, tuple(warnings))
 

@@ -32,7 +32,7 @@ def choose_level(data: Dataset, target: Target) -> int:
     return int(np.where(levels.populated, distances, np.inf).argmin())
 
 
-def choice_warnings(data: Dataset, target: Target, level: int) -> list[str]:
+def choice_warnings(data: Dataset, target: Target, level: int, state_error: float) -> list[str]:
     """Whether another level might be the one that the user means."""
     levels, energies = find_levels(data), level_energies(data)
     others = np.flatnonzero(np.arange(len(energies)) != level)
@@ -46,7 +46,8 @@ def choice_warnings(data: Dataset, target: Target, level: int) -> list[str]:
     if not len(others):
         return []
     rival = others[levels.overlaps[others].argmax()]
-    if levels.overlaps[rival] < _TIE * levels.overlaps[level] - 2 * levels.noise:
+    margin = 2 * levels.noise + 2 * min(state_error, 0.05) * np.sqrt(levels.overlaps[level])
+    if levels.overlaps[rival] < _TIE * levels.overlaps[level] - margin:
         return []
     return [
         f"No level is dominant: those at {energies[level]:.6g} and {energies[rival]:.6g} have the "

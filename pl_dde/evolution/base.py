@@ -96,6 +96,10 @@ class Propagator(ABC):
         """What was chosen for the user, such as a number of steps, as JSON values."""
         return {}
 
+    def rehearsal(self) -> "Propagator":
+        """This evolution without the shot noise of its own circuits, to try grids on."""
+        return self
+
     def observing(self, observables: tuple[PauliSum, ...]) -> "Propagator":
         """The same evolution, with what it has computed so far, for other observables."""
         other = copy.copy(self)

@@ -27,9 +27,12 @@ def spread_times(levels: Levels, level: int, count: int) -> IntArray:
     """
     size = len(levels.taper)
     spans = np.geomspace(min(size, _LEAST_STRETCH * count), size, 6)
-    candidates = [_warped(size, count, span) for span in spans]
+    # Narrower spans are the last resort, for when the wide ones fold known levels together.
+    narrow = np.linspace(spans[0], count, 4)[1:]
+    candidates = [_warped(size, count, span) for span in (*spans, *narrow)]
     costs = [abs(FilterBank(levels, times).filters[:, level]).sum() ** 2 for times in candidates]
-    return next(t for t, cost in zip(candidates, costs, strict=True) if cost <= 1.15 * min(costs))
+    limit = min(1.15 * min(costs[: len(spans)]), 2 * min(costs))
+    return next(t for t, cost in zip(candidates, costs, strict=True) if cost <= limit)
 
 
 def allocate(experiment: Experiment, support: IntArray, weights: Array, total: int) -> list[Series]:

@@ -36,7 +36,16 @@ def assemble(
     )
     has_shots = any(tallies.shots.any() for _, tallies in measured)
     noise = ShotNoise(b_scatter, tuple(noises), phases) if has_shots else None
-    return replace(data, noise=noise, support=support)
+    error = replace(data.evolution_error, decay=experiment.error_rate)
+    return replace(data, noise=noise, support=support, evolution_error=error)
+
+
+def assemble_overlaps(experiment: Experiment, measured: Measured) -> Dataset:
+    """B alone. Each A is a placeholder, so none may pass for the correlator of H."""
+    data = assemble(experiment, [measured])
+    return replace(
+        data, observables=tuple(replace(o, is_hamiltonian=False) for o in data.observables)
+    )
 
 
 class _Ledger:

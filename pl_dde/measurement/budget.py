@@ -12,7 +12,7 @@ from pl_dde.estimators.filters import FilterBank
 from pl_dde.estimators.levels import find_levels
 from pl_dde.estimators.targets import choose_level
 from pl_dde.measurement.allocation import allocate, spread_times
-from pl_dde.measurement.assembly import Measured, assemble
+from pl_dde.measurement.assembly import Measured, assemble, assemble_overlaps
 from pl_dde.measurement.experiment import Experiment
 from pl_dde.measurement.series import Series
 from pl_dde.measurement.shots import ShotPolicy
@@ -58,7 +58,7 @@ class Budget(ShotPolicy):
         # An ancilla that only A's circuits lack must be missed before any shot is spent.
         source.check(experiment.resources(self._series(experiment)))
         measured: list[Measured] = [(for_b, *source.measure([for_b], "Measuring B"))]
-        overlaps = assemble(experiment, measured)
+        overlaps = assemble_overlaps(experiment, measured[0])
         level = choose_level(overlaps, target)
         support = spread_times(find_levels(overlaps), level, count)
         weights = FilterBank(find_levels(overlaps), support).filters[:, level]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pl_dde.circuits.circuit import Block, Circuit
-from pl_dde.circuits.interferometer import Interferometer
+from pl_dde.circuits.interferometer import Interferometer, NoisyInterferometer
 from pl_dde.circuits.synthesis import to_z_basis
 from pl_dde.core.arrays import IntArray, RealArray
 from pl_dde.core.grid import TimeGrid
@@ -46,6 +46,12 @@ class Experiment:
         if self.interferometer is None:
             return -self.problem.hamiltonian.constant * self.grid.times
         return self.interferometer.phases
+
+    @property
+    def error_rate(self) -> float:
+        """The gate errors that the evolution itself puts into a unit of time."""
+        circuits = self.interferometer
+        return circuits.error_rate if isinstance(circuits, NoisyInterferometer) else 0.0
 
     @property
     def b_by_lag(self) -> bool:
@@ -112,6 +118,8 @@ class Experiment:
     ) -> list[Series]:
         mode = self.protocol.observable
         feeds_b = self.protocol.layout == "compact" and mode != "lcu"
+        if not shots and self.propagator.job.may_simulate:
+            mode = "lcu"  # Exact values need no groups, and a whole observable is simulated once.
         # The baseline layout measures an entry and its mirror image, so each counts half.
         mirrored = (places[0] != places[1]) & (self.protocol.layout == "baseline" and not by_lag)
         counts, weights = np.broadcast_to(shots or 0, mirrored.shape), np.where(mirrored, 0.5, 1.0)

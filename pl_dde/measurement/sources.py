@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from pl_dde.circuits.circuit import Circuit, Tally
 from pl_dde.circuits.interferometer import NoisyInterferometer
-from pl_dde.core.arrays import ComplexArray
+from pl_dde.core.arrays import ComplexArray, IntArray
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.errors import warn
 from pl_dde.core.pauli import PauliSum
@@ -22,8 +23,8 @@ _MANY_CIRCUITS = 100_000
 _MANY_GATES = 10**9
 _MOST_AMPLITUDES = 2**25
 
-_Simulation = Callable[[Series, list[PauliSum]], ComplexArray]
-"""The value of each operator (columns) in each circuit of a series (rows)."""
+_Simulation = Callable[[IntArray, IntArray, list[PauliSum]], ComplexArray]
+"""The value of each operator (columns) between each bra and ket (rows)."""
 
 
 class Source:
@@ -83,45 +84,57 @@ class Source:
         return np.asarray(states * np.exp(-1j * experiment.phases)[:, None])
 
     def _draw(self, series: Series) -> Tallies:
-        rng, series = self.experiment.propagator.job.rng, self._on_grid(series)
+        bras, kets = self._on_grid(series.bras, series.kets)
+        series, rng = replace(series, bras=bras, kets=kets), self.experiment.propagator.job.rng
         if not series.setting.is_block_encoded:
             return draw_from_states(series, self.states, rng)
         images = [self.states] + [CompiledSum(o).apply(self.states) for o in operators_of(series)]
-        means = [(self.states.conj() @ image.T)[series.bras, series.kets] for image in images]
+        means = [(self.states.conj() @ image.T)[bras, kets] for image in images]
         return draw_from_means(series, np.column_stack(means), rng)
 
-    def _on_grid(self, series: Series) -> Series:
+    def _on_grid(self, bras: IntArray, kets: IntArray) -> tuple[IntArray, IntArray]:
         """The paper's circuits for long lags leave the grid. Any pair with that lag serves."""
-        overshoot = np.maximum(series.kets - (len(self.experiment.grid) - 1), 0)
-        return replace(series, bras=series.bras - overshoot, kets=series.kets - overshoot)
+        overshoot = np.maximum(kets - (len(self.experiment.grid) - 1), 0)
+        return bras - overshoot, kets - overshoot
 
     def _draw_by_words(self, all_series: Sequence[Series], simulate: _Simulation) -> list[Tallies]:
-        """Series in the same places share one simulation, which is where the time goes."""
-        by_places: dict[int, list[Series]] = {}
-        for series in all_series:
-            by_places.setdefault(id(series.bras), []).append(series)
+        """All series share one simulation, which is where the time goes."""
+        if not all_series:
+            return []
+        operators = [operators_of(series) for series in all_series]
         identity = PauliSum(self.experiment.problem.n_qubits, (), (), 1.0)
-        means = {}
-        for family in by_places.values():
-            operators = [operators_of(series) for series in family]
-            values = simulate(family[0], [identity, *(o for own in operators for o in own)])
-            ends = np.cumsum([len(own) for own in operators])
-            for series, own in zip(family, np.split(values[:, 1:], ends, axis=1), strict=False):
-                means[series] = np.hstack([values[:, :1], own])
-        rng = self.experiment.propagator.job.rng
-        return [draw_from_means(series, means[series], rng) for series in all_series]
+        distinct = list(dict.fromkeys([identity, *chain.from_iterable(operators)]))
+        # A pair of times as one number. The paper's long lags reach beyond the grid.
+        stride = 2 * len(self.experiment.grid)
+        places = [series.bras * stride + series.kets for series in all_series]
+        pairs = np.unique(np.concatenate(places))
+        values, rng = (
+            simulate(*np.divmod(pairs, stride), distinct),
+            self.experiment.propagator.job.rng,
+        )
+        tallies = []
+        for series, own, wanted in zip(all_series, places, operators, strict=True):
+            columns = [0, *map(distinct.index, wanted)]
+            tallies.append(
+                draw_from_means(series, values[np.ix_(pairs.searchsorted(own), columns)], rng)
+            )
+        return tallies
 
-    def _noisy_values(self, series: Series, operators: list[PauliSum]) -> ComplexArray:
-        circuits, layout = self.experiment.interferometer, self.experiment.protocol.layout
+    def _noisy_values(
+        self, bras: IntArray, kets: IntArray, operators: list[PauliSum]
+    ) -> ComplexArray:
+        circuits = self.experiment.interferometer
         assert isinstance(circuits, NoisyInterferometer)
-        return circuits.pair_values(series.bras, series.kets, layout, operators)
+        return circuits.pair_values(bras, kets, self.experiment.protocol.layout, operators)
 
-    def _simulated_values(self, series: Series, operators: list[PauliSum]) -> ComplexArray:
+    def _simulated_values(
+        self, bras: IntArray, kets: IntArray, operators: list[PauliSum]
+    ) -> ComplexArray:
         """For a system whose states are too large to hold: the evolution's own correlators."""
-        experiment, series = self.experiment, self._on_grid(series)
+        experiment, (bras, kets) = self.experiment, self._on_grid(bras, kets)
         data = experiment.propagator.observing(tuple(operators)).correlators(experiment.grid)
-        turns = np.exp(1j * (experiment.phases[series.bras] - experiment.phases[series.kets]))
-        return np.column_stack([a.dense()[series.bras, series.kets] * turns for a in data.a])
+        turns = np.exp(1j * (experiment.phases[bras] - experiment.phases[kets]))
+        return np.column_stack([a.dense()[bras, kets] * turns for a in data.a])
 
 
 def cost_warnings(cost: Resources) -> list[str]:

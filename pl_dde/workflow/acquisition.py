@@ -4,9 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from pl_dde.core.dataset import Dataset
-from pl_dde.core.matrices import Dense, Toeplitz, TwoTimeMatrix
 from pl_dde.estimators.base import Needs
-from pl_dde.estimators.energies import may_alias
 from pl_dde.evolution.base import Job, Propagator, start
 from pl_dde.measurement.budget import Budget
 from pl_dde.measurement.experiment import Experiment
@@ -15,8 +13,10 @@ from pl_dde.measurement.shots import measure_with
 from pl_dde.measurement.sources import Source
 from pl_dde.problem.problem import Problem
 from pl_dde.workflow.jobs import open_job
+from pl_dde.workflow.measuring_grid import measuring_grid
 from pl_dde.workflow.recipe import Recipe
-from pl_dde.workflow.windows import converged_correlators, measuring_grid
+from pl_dde.workflow.rehearsal import with_hindsight
+from pl_dde.workflow.windows import converged_correlators
 
 
 def acquire(problem: Problem, recipe: Recipe, needs: Needs, **circumstances: Any) -> Dataset:
@@ -46,22 +46,9 @@ def with_record(data: Dataset, recipe: Recipe, job: Job) -> Dataset:
 
 
 def _by_hadamard_tests(propagator: Propagator, recipe: Recipe, needs: Needs) -> Dataset:
-    grid = recipe.grid or measuring_grid(propagator, needs)
+    grid = recipe.grid or measuring_grid(propagator, needs.target)
     source = Source(Experiment(propagator, grid, recipe.protocol or HadamardTest()))
     data = source.completed(measure_with(recipe.shots, source, needs.target))
-    if source.has_device or propagator.has_gate_noise or not may_alias(data):
+    if source.has_device or propagator.has_gate_noise:
         return data
-    return replace(data, h=_simulated_h(data, propagator.correlators(grid)))
-
-
-def _simulated_h(drawn: Dataset, exact: Dataset) -> TwoTimeMatrix | None:
-    """The correlator of H, by which a simulation knows if aliasing harms the target.
-
-    It takes on the noise of B times the mean energy, which then cancels in a filtered mean.
-    """
-    if exact.h is None or exact.band is None:
-        return None
-    mean = exact.band.mean or 0.0
-    if isinstance(exact.h, Toeplitz) and isinstance(drawn.b, Toeplitz):
-        return Toeplitz(exact.h.lags + mean * (drawn.b.lags - exact.b.dense()[0]))
-    return Dense(exact.h.dense() + mean * (drawn.b.dense() - exact.b.dense()))
+    return with_hindsight(data, propagator.correlators(grid), needs.target)

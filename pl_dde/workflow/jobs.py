@@ -1,5 +1,6 @@
 """Set up the circumstances of one call: seed, checkpoint and device."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -26,7 +27,7 @@ def root_entropy(seed: Seed) -> int:
         return int(seed.integers(2**63))
     if seed is None:
         return int(np.random.default_rng().integers(2**63))
-    return whole_number("seed", seed, minimum=0)
+    return whole_number("seed", seed, minimum=0, limit=math.inf)
 
 
 def chosen_evolution(evolution: Evolution | None, *, needs_gates: bool) -> Evolution:

@@ -9,10 +9,10 @@ from pl_dde.core.checks import whole_number
 from pl_dde.core.errors import warn
 from pl_dde.core.grid import TimeGrid
 from pl_dde.core.result import Result
-from pl_dde.estimators.base import Needs, as_result
+from pl_dde.estimators.base import as_result
 from pl_dde.estimators.real_copies import ChainMeans, from_real_copies
 from pl_dde.evolution.base import Evolution, start
-from pl_dde.measurement.assembly import assemble
+from pl_dde.measurement.assembly import assemble_overlaps
 from pl_dde.measurement.derangement import Derangement
 from pl_dde.measurement.experiment import Experiment
 from pl_dde.measurement.protocol import HadamardTest
@@ -20,8 +20,8 @@ from pl_dde.measurement.sources import Source
 from pl_dde.problem.problem import Problem
 from pl_dde.workflow.acquisition import with_record
 from pl_dde.workflow.jobs import FilePath, Seed, open_job
+from pl_dde.workflow.measuring_grid import measuring_grid
 from pl_dde.workflow.recipe import Recipe
-from pl_dde.workflow.windows import measuring_grid
 
 
 def multicopy(
@@ -92,7 +92,7 @@ def multicopy(
             raise ValueError(
                 "multicopy cannot simulate gate noise by itself. Add device='default.mixed'."
             )
-        grid = recipe.grid or measuring_grid(propagator, Needs())
+        grid = recipe.grid or measuring_grid(propagator, "dominant")
         source = Source(Experiment(propagator, grid, HadamardTest()))
         chains = job.rng.choice(len(grid), (samples, copies), p=grid.weights)
         test = Derangement(source, chains, shots)
@@ -102,7 +102,9 @@ def multicopy(
         ]
         # B has few circuits, so it can afford a share of the shots that all the samples take.
         for_b = source.experiment.b_series(shots and shots * max(1, samples // (8 * len(grid))))
-        overlaps = assemble(source.experiment, [(for_b, *source.measure([for_b], "Measuring B"))])
+        overlaps = assemble_overlaps(
+            source.experiment, (for_b, *source.measure([for_b], "Measuring B"))
+        )
         overlaps = with_record(source.completed(overlaps), recipe, job)
     constants = np.array([operator.constant for operator in problem.observables])
     found = from_real_copies(overlaps, means, constants, copies)

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 from pl_dde.core.grid import TimeGrid
-from pl_dde.estimators.base import Needs
 from pl_dde.evolution.base import Evolution, start
 from pl_dde.measurement.experiment import Experiment
 from pl_dde.measurement.plan import Plan
@@ -12,8 +11,8 @@ from pl_dde.measurement.protocol import HadamardTest
 from pl_dde.measurement.shots import ShotPolicy
 from pl_dde.problem.problem import Problem
 from pl_dde.workflow.jobs import Seed, open_job
+from pl_dde.workflow.measuring_grid import measuring_grid
 from pl_dde.workflow.recipe import Recipe
-from pl_dde.workflow.windows import measuring_grid
 
 
 def plan(
@@ -45,7 +44,7 @@ def plan(
     recipe = Recipe.parse(evolution, grid, shots, protocol, needs_gates=True)
     with open_job(problem, {}, device=None, seed=seed, progress=False, **recipe.shot_fields) as job:
         propagator = start(recipe.evolution, problem, replace(job, may_simulate=False))
-    grid = recipe.grid or measuring_grid(propagator, Needs())
+    grid = recipe.grid or measuring_grid(propagator, "dominant")
     experiment = Experiment(propagator, grid, recipe.protocol or HadamardTest())
     if experiment.interferometer is None:
         raise ValueError(f"{recipe.evolution} has no circuits to plan. Use evolution=Trotter().")

@@ -33,6 +33,8 @@ class TrotterInterferometer(NoisyInterferometer):
     ) -> None:
         self.phases = -problem.hamiltonian.constant * grid.times
         self._problem, self._step, self._steps, self._noise = problem, tuple(step), steps, noise
+        struck = sum(len(noisy_qubits(word)) + 1 for word, _ in step)
+        self.error_rate = noise * struck * steps / grid.dt
         self._origin = len(grid) // 2
         self._is_symmetric = self._step == self._step[::-1]
         self._split = Block((Gate("Hadamard", (problem.n_qubits,)),))
@@ -71,6 +73,8 @@ class TrotterInterferometer(NoisyInterferometer):
                 gates += branching_gates(word, ancilla, (move.bra * angle, move.ket * angle))
                 if self._noise:
                     struck = noisy_qubits(word) + (ancilla,) * move.is_controlled
-                    gates += [Gate("DepolarizingChannel", (qubit,), self._noise) for qubit in struck]
+                    gates += [
+                        Gate("DepolarizingChannel", (qubit,), self._noise) for qubit in struck
+                    ]
             self._blocks[move] = Block(without_cancelling_pairs(gates))
         return self._blocks[move]
