@@ -11,7 +11,7 @@ class XXChain:
     def __init__(self, n, J=0.1, seed=1):
         self.fields = np.random.default_rng(seed).uniform(-1, 1, n)
         hops = [pauli(j) @ pauli(j + 1) for j in range(n - 1) for pauli in (qp.X, qp.Y)]
-        self.hamiltonian = qp.dot([J] * len(hops) + [*self.fields], hops + [*map(qp.Z, range(n))])
+        self.hamiltonian = qp.dot([J] * len(hops) + [*self.fields], [*hops, *map(qp.Z, range(n))])
         hopping = 2 * J * (np.eye(n, k=1) + np.eye(n, k=-1))
         energies, modes = np.linalg.eigh(hopping - 2 * np.diag(self.fields))
         order = linear_sum_assignment(modes**2, maximize=True)[1]

@@ -17,7 +17,7 @@ from pl_dde.evolution.tebd.stepper import Stepper
 
 # The weight that may lie beyond each end of the band. An aliased level spoils an energy by its
 # weight times the width of the band, so this is small.
-_TAIL = 1e-7
+BAND_TAIL = 1e-7
 # The side lobes of this Kaiser window are below the tail. Its main lobe is _BETA / duration wide.
 _BETA = 20.0
 _MAX_REACH = 128
@@ -38,7 +38,7 @@ def populated_band(
     truncation = Truncation(max_bond, _CUTOFF)
     stepper = Stepper(terms, _STEP / local_scale(terms), truncation, SECOND_ORDER)
     is_real = hamiltonian.is_real and initial.is_real
-    lags = History("energy band", stepper, initial, dt, is_real, job).lags(None, reach)
+    lags = History("energy band", stepper, initial, dt, is_real, job).overlaps(reach)
     low, high = np.clip(_edges(lags, dt), -radius, radius) + constant
     return EnergyBand(min(float(low), mean), max(float(high), mean), mean, spread)
 
@@ -56,6 +56,6 @@ def _edges(lags: ComplexArray, dt: float) -> tuple[float, float]:
     window = np.kaiser(2 * len(lags) - 1, _BETA)[len(lags) - 1 :]
     weights = np.fft.fftshift(np.fft.irfft(window * lags, size))
     energies = 2 * np.pi * np.fft.fftshift(np.fft.fftfreq(size, dt))
-    low = np.argmax(abs(np.cumsum(weights)) > _TAIL)
-    high = size - 1 - np.argmax(abs(np.cumsum(weights[::-1])) > _TAIL)
+    low = np.argmax(abs(np.cumsum(weights)) > BAND_TAIL)
+    high = size - 1 - np.argmax(abs(np.cumsum(weights[::-1])) > BAND_TAIL)
     return energies[low], energies[high]

@@ -29,7 +29,7 @@ class TEBD(Evolution):
     Example:
         >>> chain = dde.models.heisenberg(6, periodic=False, seed=1)
         >>> round(dde.distill(chain, "110100", evolution=dde.TEBD()).value, 5)
-        -3.45
+        -3.20223
     """
 
     max_bond: int = 64
@@ -47,10 +47,5 @@ class TEBD(Evolution):
             raise ValueError(
                 "evolution=TEBD() is a classical simulation and has no circuits for a device or a "
                 "plan. Leave out device=, or use evolution=Trotter()."
-            )
-        if job.shots is not None:
-            raise ValueError(
-                "evolution=TEBD() is a classical simulation and takes no shots. Leave out shots=, "
-                "or use evolution=Trotter()."
             )
         return ChainPropagator(problem, job, Truncation(self.max_bond, self.cutoff), self.step)

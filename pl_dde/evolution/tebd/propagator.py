@@ -1,7 +1,7 @@
 """TEBD at work on one problem."""
 
 import math
-from functools import cached_property
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,18 @@ from pl_dde.core.arrays import ComplexArray, RealArray
 from pl_dde.core.dataset import Dataset, EnergyBand, EvolutionError
 from pl_dde.core.grid import TimeGrid
 from pl_dde.core.memory import require_memory
-from pl_dde.core.progress import progress_bar
 from pl_dde.core.trajectory import Trajectory
 from pl_dde.evolution.base import Job, Propagator
-from pl_dde.evolution.tebd.band import populated_band
+from pl_dde.evolution.tebd.band import BAND_TAIL, populated_band
 from pl_dde.evolution.tebd.bonds import bond_terms, local_scale
+from pl_dde.evolution.tebd.branch import Branch
 from pl_dde.evolution.tebd.chain import Truncation
 from pl_dde.evolution.tebd.contraction import Tensors, largest_bond, to_vector
 from pl_dde.evolution.tebd.history import History
 from pl_dde.evolution.tebd.initial import initial_chain
-from pl_dde.evolution.tebd.stepper import Moment, Stepper, one_thread
+from pl_dde.evolution.tebd.stepper import Stepper, one_thread
 from pl_dde.evolution.tebd.trotter_error import TrotterError
-from pl_dde.evolution.tebd.window import Window
+from pl_dde.evolution.tebd.window import Refined, Window
 from pl_dde.problem.problem import Problem
 
 # Trotter errors count in units of the largest bond term, times the root of the number of sites.
@@ -29,6 +29,13 @@ _DEFAULT_TROTTER_ERROR = 5e-6
 _DOUBTFUL_TROTTER_ERROR = 3e-4
 _DOUBTFUL_DRIFT = 0.02
 _TOLERANCE_IN_OWN_ERRORS = 3
+# Truncation is not linear, so it mixes levels into false ones, of a few times the squared drift.
+# Heavier ones show as noise in B, which the estimators see for themselves.
+_FALSE_LEVEL = 30
+_HEAVIEST_FALSE_LEVEL = 1e-3
+# In a short window B has no negative eigenvalue to show that noise, so this share is assumed.
+_NOISE = 0.05
+_STEP_ADVICE = "Lower TEBD's step."
 
 
 class ChainPropagator(Propagator):
@@ -47,17 +54,28 @@ class ChainPropagator(Propagator):
             self._initial = initial_chain(problem.state)
             self._trotter = TrotterError(self._terms, self._initial)
             self._stepper = Stepper(self._terms, step or self._default_step(), truncation)
-        self._is_real = problem.hamiltonian.is_real and self._initial.is_real
-        self._latest: History | None = None
+        is_real = problem.hamiltonian.is_real and self._initial.is_real
+        # Copies made by `observing` share these caches.
+        self._history_by_dt = lru_cache(maxsize=1)(
+            partial(History, "TEBD", self._stepper, self._initial, is_real=is_real, job=job)
+        )
+        self._band = cache(
+            partial(
+                populated_band, problem.hamiltonian, self._terms, self._initial, self._max_bond, job
+            )
+        )
 
     def correlators(self, grid: TimeGrid) -> Dataset:
-        hamiltonian = self.problem.hamiltonian
+        hamiltonian, band = self.problem.hamiltonian, self.band()
         window = Window(self._history(grid), grid, hamiltonian.constant, self.job.progress)
-        h = window.correlator(hamiltonian, is_conserved=True)
+        energy = window.correlator(hamiltonian, is_conserved=True)
         a = tuple(
-            h if observable.same_operator(hamiltonian) else window.correlator(observable)
+            energy if observable.same_operator(hamiltonian) else window.correlator(observable)
             for observable in self.problem.observables
         )
+        # Phases would fold the band's top below its lowest level. All lags of H unfold it.
+        may_alias = (band.high - band.low) * grid.dt >= 2 * math.pi
+        h = Refined(window.by_lag(hamiltonian), energy) if may_alias else energy
         data = self.dataset(grid, a, window.b, h)
         # This also stops the window from growing once the state is too entangled to follow.
         own_error = self._drift(grid).max() + data.evolution_error.generator * grid.t_max
@@ -65,31 +83,37 @@ class ChainPropagator(Propagator):
         return data
 
     def trajectory(self, times: RealArray) -> Trajectory:
-        moments = {0.0: Moment(self._initial)}
-        targets = sorted(set(times.tolist()) - {0.0}, key=abs)
-        reached = {True: 0.0, False: 0.0}
-        with one_thread(), progress_bar(self.job.progress, "TEBD", len(targets), "time") as bar:
-            for time in targets:
-                start, reached[time > 0] = reached[time > 0], time
-                moments[time] = self._stepper.advance(moments[start], time - start)
-                bar.update()
-        states = [moments[time].chain.tensors for time in times.tolist()]
-        step = max(map(self._stepper.step, np.diff(sorted(moments))), default=0.0)
-        drift = max(moment.drift for moment in moments.values())
-        bond = max(map(largest_bond, states), default=1)
+        states, step, drift = {0.0: self._initial.tensors}, 0.0, 0.0
+        for side in (np.unique(times[times > 0]), np.unique(times[times < 0])[::-1]):
+            intervals = np.diff(side, prepend=0.0).tolist()
+            branch = Branch("TEBD", self._stepper, self._initial, intervals.__getitem__, self.job)
+            branch.extend(len(side))
+            states.update(zip(side.tolist(), branch.states[1:], strict=True))
+            step = max([step, *map(self._stepper.step, intervals)])
+            drift = max(drift, branch.drifts[-1])
+        bond = max(map(largest_bond, states.values()))
         return Trajectory(
-            times, lambda: self._vectors(states, times), warnings=self._doubts(step, drift, bond)
+            times,
+            lambda: self._vectors([states[time] for time in times.tolist()], times),
+            warnings=self._doubts(step, drift, bond, longest=abs(times).max()),
         )
 
+    def states(self, grid: TimeGrid) -> ComplexArray:
+        history, reach = self._history(grid), len(grid) // 2
+        return self._vectors([history.state(j) for j in range(-reach, reach + 1)], grid.times)
+
     def band(self) -> EnergyBand:
-        return self._band
+        with one_thread():
+            return self._band()
 
     def error(self, grid: TimeGrid) -> EvolutionError:
         generator = self._trotter.generator(self._stepper.step(grid.dt))
         drift = self._drift(grid)
-        if drift.max() > generator * grid.t_max:
-            return EvolutionError(generator, drift, self._truncation_advice(self._bond(grid)))
-        return EvolutionError(generator, drift, "Lower TEBD's step.")
+        is_truncation = drift.max() > generator * grid.t_max
+        advice = self._truncation_advice(self._bond(grid)) if is_truncation else _STEP_ADVICE
+        floor = np.clip(_FALSE_LEVEL * drift.max() ** 2, 10 * BAND_TAIL, _HEAVIEST_FALSE_LEVEL)
+        noise = _NOISE * np.mean(drift**2)
+        return EvolutionError(generator, drift, advice, noise=float(noise), floor=float(floor))
 
     def warnings(self, grid: TimeGrid) -> tuple[str, ...]:
         return self._doubts(self._stepper.step(grid.dt), self._drift(grid).max(), self._bond(grid))
@@ -101,13 +125,6 @@ class ChainPropagator(Propagator):
             "truncation_error": float(self._drift(grid).max()),
         }
 
-    @cached_property
-    def _band(self) -> EnergyBand:
-        with one_thread():
-            return populated_band(
-                self.problem.hamiltonian, self._terms, self._initial, self._max_bond, self.job
-            )
-
     def _default_step(self) -> float:
         """Scale one trial by the fourth order, to at most twice its length."""
         trial = 0.5 / local_scale(self._terms)
@@ -115,12 +132,9 @@ class ChainPropagator(Propagator):
         return trial / max(math.sqrt(math.sqrt(excess)), 0.5)
 
     def _history(self, grid: TimeGrid) -> History:
-        if self._latest is None or self._latest.dt != grid.dt:
-            self._latest = History(
-                "TEBD", self._stepper, self._initial, grid.dt, self._is_real, self.job
-            )
-        self._latest.extend(len(grid) // 2)
-        return self._latest
+        history = self._history_by_dt(grid.dt)
+        history.extend(len(grid) // 2)
+        return history
 
     def _drift(self, grid: TimeGrid) -> RealArray:
         return self._history(grid).drift(len(grid) // 2)
@@ -128,7 +142,8 @@ class ChainPropagator(Propagator):
     def _bond(self, grid: TimeGrid) -> int:
         return self._history(grid).largest_bond(len(grid) // 2)
 
-    def _doubts(self, step: float, drift: float, bond: int) -> tuple[str, ...]:
+    def _doubts(self, step: float, drift: float, bond: int, longest: float = 0) -> tuple[str, ...]:
+        """Trotter error piles up in a state until the `longest` time, but not in a level."""
         doubts = []
         if drift > _DOUBTFUL_DRIFT:
             doubts.append(
@@ -136,10 +151,11 @@ class ChainPropagator(Propagator):
                 f"time. {self._truncation_advice(bond)}"
             )
         generator = self._trotter.generator(step) if step else 0.0
-        if generator > _DOUBTFUL_TROTTER_ERROR * self._error_unit:
+        is_coarse = generator > _DOUBTFUL_TROTTER_ERROR * self._error_unit
+        if is_coarse or generator * longest > _DOUBTFUL_DRIFT:
             doubts.append(
                 f"Trotter steps of {step:.3g} change the Hamiltonian by about {generator:.2g}. "
-                "Lower TEBD's step."
+                f"{_STEP_ADVICE}"
             )
         return tuple(doubts)
 

@@ -1,13 +1,13 @@
 """The correlators of a history on one grid."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pl_dde.core.arrays import Array, ComplexArray
 from pl_dde.core.grid import TimeGrid
-from pl_dde.core.matrices import Deferred, Dense, Toeplitz
+from pl_dde.core.matrices import Deferred, Dense, Toeplitz, TwoTimeMatrix
 from pl_dde.core.pauli import PauliSum
 from pl_dde.core.progress import progress_bar
 from pl_dde.evolution.tebd.contraction import (
@@ -26,9 +26,31 @@ from pl_dde.evolution.tebd.summation import weighted_sum
 _SUM_LOSS = 1e-2
 _MIN_SUM_CUTOFF = 1e-20
 _MIN_SUM_WIDTH = 64
+# One filtered state costs about as much as all lags of H, or this many rows of a correlator.
+_ROWS_PER_SUM = 16
 # Blocks of entries are contracted together, with about this many numbers in the cache.
 _BLOCK_NUMBERS = 2**17
 _MAX_BLOCK = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Refined(TwoTimeMatrix):
+    """All entries of a correlator, and a more accurate source for single filtered states."""
+
+    entries: TwoTimeMatrix
+    filtered: TwoTimeMatrix
+
+    def dense(self) -> ComplexArray:
+        return self.entries.dense()
+
+    def apply(self, filters: Array) -> ComplexArray:
+        return self.entries.apply(filters)
+
+    def sandwich(self, filters: Array) -> ComplexArray:
+        return self.filtered.sandwich(filters)
+
+    def concrete(self) -> TwoTimeMatrix:
+        return self.entries
 
 
 class Window:
@@ -48,23 +70,33 @@ class Window:
         self._lag_phases = np.exp(-1j * constant * grid.dt * np.arange(len(grid)))
         self._bond = history.largest_bond(self._reach)
         self._sums: dict[bytes, Tensors | None] = {}
-        self.b = Toeplitz(history.lags(None, self._reach) * self._lag_phases)
+        self._by_lag: dict[PauliSum, Toeplitz] = {}
+        self.b = Toeplitz(history.overlaps(self._reach) * self._lag_phases)
 
     def correlator(self, operator: PauliSum, *, is_conserved: bool = False) -> Deferred:
         """The correlator of an operator. That of a conserved one depends on the lag alone."""
+        most_filters = 1 if is_conserved else max(1, 2 * self._reach // _ROWS_PER_SUM)
 
         def between(filters: Array) -> ComplexArray:
-            states = self._filtered_states(filters)
+            states = self._filtered_states(filters) if filters.shape[1] <= most_filters else None
             if states is None:
                 return matrix.concrete().sandwich(filters)
             return self._between(states, to_mpo(operator), self.b.sandwich(filters))
 
-        build = self._by_lag if is_conserved else self._by_pair
+        build = self.by_lag if is_conserved or not operator.words else self._by_pair
         matrix = Deferred(between, lambda: build(operator))
         return matrix
 
+    def by_lag(self, operator: PauliSum) -> Toeplitz:
+        """All entries for a conserved operator."""
+        if operator not in self._by_lag:
+            mpo, mean = self._centred(operator)
+            lags = self._history.lags(mpo, range(len(self._phases))) * self._lag_phases
+            self._by_lag[operator] = Toeplitz(lags + mean * self.b.lags)
+        return self._by_lag[operator]
+
     def _filtered_states(self, filters: Array) -> list[Tensors] | None:
-        """One state for each column, or `None` if all entries would be the cheaper way."""
+        """One state for each column, or `None` if one of them is too entangled to pay."""
         columns = {column.tobytes(): column for column in filters.T.astype(complex)}
         self._sums = {key: state for key, state in self._sums.items() if key in columns}
         missing = [key for key in columns if key not in self._sums]
@@ -99,11 +131,6 @@ class Window:
         norms = gram.diagonal().real
         values = a.diagonal().real / np.where(norms > 0, norms, 1)
         return np.asarray(a + np.add.outer(values, values) / 2 * (b - gram))
-
-    def _by_lag(self, operator: PauliSum) -> Toeplitz:
-        mpo, mean = self._centred(operator)
-        lags = self._history.lags(mpo, self._reach) * self._lag_phases
-        return Toeplitz(lags + mean * self.b.lags)
 
     def _by_pair(self, operator: PauliSum) -> Dense:
         """Contract one triangle, or half of one if reversing time conjugates the entries."""
