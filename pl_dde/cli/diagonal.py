@@ -60,11 +60,17 @@ def lowest_diagonal(operator: PauliSum, electrons: tuple[int, int] | None = None
         effort = n * (sum(len(qubits) for qubits, _ in terms) + (n * n if electrons else n))
         starts = int(np.clip(_SEARCH_EFFORT // effort, 2, _MAX_STARTS))
         found = list(_local_minima(n, terms, electrons, rng, starts, _TIE * scale))
-    moments = {bits: mean_and_spread(operator, {bits: 1}) for bits in sorted(set(found))}
-    lowest = min(mean for mean, _ in moments.values())
-    ties = [bits for bits, (mean, _) in moments.items() if mean <= lowest + 1e-3 * _TIE * scale]
-    bits = max(ties, key=lambda candidate: moments[candidate][1])
-    return Lowest(bits, moments[bits][0], starts, len(ties) > 1)
+    energies = {bits: _energy(terms, bits) for bits in sorted(set(found))}
+    lowest = min(energies.values())
+    ties = [bits for bits, energy in energies.items() if energy <= lowest + 1e-3 * _TIE * scale]
+    bits = ties[0]
+    if len(ties) > 1:
+        bits = max(ties, key=lambda tie: mean_and_spread(operator, {tie: 1})[1])
+    return Lowest(bits, operator.constant + energies[bits], starts, len(ties) > 1)
+
+
+def _energy(terms: list[_Term], bits: str) -> float:
+    return sum(weight * (-1) ** sum(bits[q] == "1" for q in qubits) for qubits, weight in terms)
 
 
 def _penalty(n: int, electrons: tuple[int, int], strength: float) -> list[_Term]:

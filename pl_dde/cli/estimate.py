@@ -1,6 +1,6 @@
 """Estimate again from saved correlators, with no new circuits.
 
-example:
+Example:
   pl-dde estimate data.npz --estimator montecarlo:copies=4 --seed 1
 """
 

@@ -36,7 +36,7 @@ def load_hamiltonian(text: str, qubit_order: str, key: str | None) -> Content:
             "size as in schwinger:6."
         )
     n_terms = len(content.operator.words) + bool(content.operator.constant)
-    summary = f"Hamiltonian: {origin}, {len(content.wires)} qubits, {n_terms:,} terms"
+    summary = f"Hamiltonian: {origin} (qubits: {len(content.wires)}, terms: {n_terms:,})"
     return replace(content, notes=(summary, *content.notes))
 
 

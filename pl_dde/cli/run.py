@@ -1,6 +1,6 @@
 """Estimate observables in an eigenstate of a Hamiltonian file or a model.
 
-examples:
+Examples:
   pl-dde run lih.fcidump
   pl-dde run hubbard --state 10100101+01011010 --observable 'Z0 Z1'
   pl-dde run schwinger:4,m=0.5 --device lightning.qubit --shots 1000 --dry-run

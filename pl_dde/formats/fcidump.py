@@ -64,7 +64,7 @@ class _Header:
                 )
         if momenta := _ANGULAR_MOMENTA.search(source.text, start, end):
             raise source.error(
-                "SYMLZ marks complex orbitals, which cannot be read. Write the file from real ones.",
+                "SYMLZ marks complex orbitals, which cannot be read. Use real orbitals.",
                 momenta.start(),
             )
         if (core := self.settings.get("ECORE")) and re.search("[1-9]", core[2]):
@@ -108,7 +108,8 @@ def _integrals(source: Source, start: int, n_orbitals: int) -> Integrals:
         if max(p, q, r, s) > n_orbitals:
             raise source.unreadable(
                 line.start(),
-                f"Orbitals go up to NORB = {n_orbitals}. If higher ones stand for spin down, write the file from restricted (RHF or ROHF) orbitals.",
+                f"Orbitals go up to NORB = {n_orbitals}. If higher ones stand for spin down, write "
+                "the file from restricted (RHF or ROHF) orbitals.",
             )
         if p and not (q or r or s):
             continue  # An orbital energy is no term of the Hamiltonian.

@@ -42,7 +42,8 @@ def test_an_interrupt_without_a_checkpoint_suggests_one(command, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_an_interrupted_process_says_how_to_go_on_and_resumes(command):
-    line = "run pair.txt --device lightning.qubit --evolution trotter:1 --grid 5,0.4 --shots 99 --seed 1"
+    line = "run pair.txt --device lightning.qubit --evolution trotter:1 --grid 5,0.4 --shots 99"
+    line += " --seed 1"
     with subprocess.Popen(
         [sys.executable, "-m", "pl_dde.cli", *line.split(), "--checkpoint", "progress"],
         stdout=subprocess.DEVNULL,

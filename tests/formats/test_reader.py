@@ -198,4 +198,5 @@ def test_mutated_files_give_an_operator_or_our_error(tmp_path):
             else:
                 assert np.isfinite([operator.constant, *operator.coefficients]).all()
                 outcomes.append("read")
+            path.unlink()  # Overwriting would wait for the disk each time.
     assert min(outcomes.count("read"), outcomes.count("refused")) > 300
