@@ -84,7 +84,19 @@ class Correlators:
         save(self._dataset, path)
 
     def refine(self, factor: int) -> "Correlators":
-        """Interpolate onto a grid that is `factor` times finer, with no new circuits."""
+        """Interpolate onto a grid that is `factor` times finer, with no new circuits.
+
+        The state's energies must span less than ``2 pi / dt``; for your own arrays they must lie
+        within ``0.9 pi / dt`` of zero. The error is about 1e-7 in the middle of a long grid, and
+        grows towards its ends: in the last interval to 1e-5 if the energies fill half of
+        ``2 pi / dt``, and to 0.1 if they fill 90%. Interpolation adds no information, so `Resolved`
+        still reads the original entries, as every estimator does if they have shot noise.
+
+        Example:
+            >>> data = dde.measure(qp.X(0), "0", qp.Z(0), grid=dde.TimeGrid(20, 0.5)).refine(5)
+            >>> data.grid.dt, bool(abs(data.B[0, 1] - np.cos(0.1)) < 1e-6)
+            (0.1, True)
+        """
         from pl_dde.core.interpolation import refine
 
         return wrap(refine(self._dataset, factor))

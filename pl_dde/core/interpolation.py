@@ -3,6 +3,8 @@
 A new sample is the combination of its nearest old ones that is best, in the mean square, for all
 frequencies in the energy band. In the middle of the grid that is a windowed sinc. Towards the ends
 the old samples lie on one side only, and the error grows.
+
+The old samples are kept, with their shot noise, for estimators that would feel the difference.
 """
 
 from dataclasses import replace
@@ -20,10 +22,11 @@ from pl_dde.core.errors import warn
 from pl_dde.core.grid import TimeGrid
 from pl_dde.core.matrices import Deferred, Dense, Factored, Toeplitz, TwoTimeMatrix
 from pl_dde.core.memory import require_memory
-from pl_dde.core.noise import ObservableNoise, Scatter, ShotNoise
 
 _STENCIL = 128
+# Rounding limits the fit to an error near 1e-7, which can look like levels of about that weight.
 _ROUNDING_VARIANCE = 1e-14
+_ARTEFACT_OVERLAP = 1e-6
 # Without a band that fits, this share of the period is taken to hold every level.
 _ASSUMED_FILL = 0.9
 _MIN_FILL = 0.1
@@ -41,12 +44,14 @@ def refine(data: Dataset, factor: int) -> Dataset:
         )
     if factor == 1:
         return data
+    if data.unrefined is not None:
+        return refine(data.unrefined, factor * data.method["refined"])
+    size = len(data.grid)
+    require_memory(100 * _STENCIL * size * factor, f"Refining {factor:,}-fold", _REMEDY)
     grid = TimeGrid(data.grid.times[-1], data.grid.dt / factor, data.grid.sigma)
-    require_memory(100 * _STENCIL * len(grid), f"Refining to {len(grid):,} times", _REMEDY)
     centre, fill, doubts = _passband(data)
     variance = 0.0 if data.noise is None else float(data.noise.b.variance.sum(axis=0).max())
     weights = partial(_weights, factor, centre, fill, max(variance, _ROUNDING_VARIANCE))
-    size = len(data.grid)
     by_time, by_lag = weights(size), weights(2 * size - 1)[len(grid) - 1 :]
     refined = partial(_refined, by_time, by_lag)
     doubts = doubts or _lost_norm(data, by_time[[len(grid) // 2 + factor // 2]], variance)
@@ -58,12 +63,15 @@ def refine(data: Dataset, factor: int) -> Dataset:
         a=tuple(map(refined, data.a)),
         b=refined(data.b),
         h=None if data.h is None else refined(data.h),
-        noise=None if data.noise is None else _refined_noise(data.noise, factor),
+        noise=None,
         evolution_error=replace(
-            error, drift=None if error.drift is None else _stretched(error.drift, factor)
+            error,
+            drift=None if error.drift is None else _stretched(error.drift, factor),
+            floor=max(error.floor, _ARTEFACT_OVERLAP),
         ),
         warnings=(*data.warnings, *doubts),
-        method={**data.method, "refined": factor * data.method.get("refined", 1)},
+        method={**data.method, "refined": factor},
+        unrefined=data,
     )
 
 
@@ -132,36 +140,6 @@ def _whole(by_time: Any, matrix: TwoTimeMatrix) -> Dense:
     size = by_time.shape[0]
     require_memory(32 * size**2, f"A correlator on {size:,} times", _REMEDY)
     return Dense(by_time.conj() @ (by_time @ matrix.dense().T).T)
-
-
-def _refined_noise(noise: ShotNoise, factor: int) -> ShotNoise:
-    a = tuple(
-        ObservableNoise(own.offset, tuple(_refined_scatter(part, factor) for part in own.parts))
-        for own in noise.a
-    )
-    return ShotNoise(_refined_scatter(noise.b, factor), a, _stretched(noise.phases, factor))
-
-
-def _refined_scatter(scatter: Scatter, factor: int) -> Scatter:
-    """New entries bring no information, and estimators take all entries as independent.
-
-    So each old number's variance is multiplied by the count of new numbers that share it. A sum
-    over the band then has the error that it had before.
-    """
-    coarse = scatter.variance.shape[-1]
-    nearest = (np.arange((coarse - 1) * factor + 1) + factor // 2) // factor
-
-    def spread(moments: RealArray) -> RealArray:
-        # Interpolation turns the phases, which mixes the real and the imaginary part.
-        total = moments.sum(axis=0)
-        if scatter.by_lag:
-            return np.stack(2 * [factor / 2 * total[nearest]])
-        total = total + np.triu(total, 1).T
-        return np.stack(2 * [factor**2 / 2 * np.triu(total[np.ix_(nearest, nearest)])])
-
-    shots = scatter.shots[:, nearest] if scatter.by_lag else scatter.shots[:, nearest][..., nearest]
-    covariance = None if scatter.covariance is None else spread(scatter.covariance)
-    return Scatter(shots, spread(scatter.variance), covariance)
 
 
 def _stretched(values: RealArray, factor: int) -> RealArray:

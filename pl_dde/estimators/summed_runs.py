@@ -17,6 +17,7 @@ _ADVICE = "Use more Trotter steps or a shorter window, or extrapolate the Result
 
 def summed_runs(fit: StepFit, runs: Sequence[Dataset]) -> Dataset:
     """The dataset whose every entry is the fit's limit."""
+    drift = _drift(fit, runs)
     energies = [run.h for run in runs if run.h is not None]
     noises = [run.noise for run in runs if run.noise is not None]
     return replace(
@@ -27,7 +28,7 @@ def summed_runs(fit: StepFit, runs: Sequence[Dataset]) -> Dataset:
         observables=tuple(replace(o, is_hamiltonian=False) for o in runs[-1].observables),
         h=_sum(fit.weights, energies) if len(energies) == len(runs) else None,
         noise=_summed_noise(fit.weights, noises) if noises else None,
-        evolution_error=EvolutionError(drift=_drift(fit, runs), advice=_ADVICE),
+        evolution_error=EvolutionError(drift=drift, advice=_ADVICE, noise=float(drift.mean())),
         resources=sum((run.resources for run in runs), Resources()),
         warnings=tuple(dict.fromkeys(message for run in runs for message in run.warnings)),
     )
@@ -50,10 +51,11 @@ def _summed_noise(weights: RealArray, noises: Sequence[ShotNoise]) -> ShotNoise:
     )
     a = tuple(
         ObservableNoise(
-            own.offset,
+            # Offsets are measured means, which differ by shot noise alone.
+            float(np.mean([noise.a[i].offset for noise in noises])),
             tuple(_scaled(part, square) for square, noise in scaled for part in noise.a[i].parts),
         )
-        for i, own in enumerate(noises[0].a)
+        for i in range(len(noises[0].a))
     )
     return ShotNoise(b, a, noises[0].phases)
 

@@ -10,6 +10,7 @@ from pl_dde.core.arrays import RealArray
 from pl_dde.core.correlators import Correlators, unwrap, wrap
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.errors import warn
+from pl_dde.core.interpolation import refine
 from pl_dde.core.matrices import Toeplitz, TwoTimeMatrix
 from pl_dde.core.resources import Resources
 from pl_dde.core.result import Result
@@ -49,7 +50,7 @@ def extrapolate_trotter(runs: Iterable[Run]) -> Run:
         ...     for steps in (2, 3, 4)
         ... ]
         >>> round(runs[-1].value, 6), round(dde.extrapolate_trotter(runs).value, 6)
-        (-0.893903, -0.894427)
+        (-0.893726, -0.894427)
     """
     ordered = _checked(runs)
     extrapolate = _extrapolated_result if isinstance(ordered[0], Result) else _extrapolated_data
@@ -58,8 +59,8 @@ def extrapolate_trotter(runs: Iterable[Run]) -> Run:
 
 def _checked(runs: Iterable[Any]) -> list[Any]:
     """The runs by rising steps, if they belong together."""
-    listed = list(runs) if isinstance(runs, Iterable) else []
-    if {type(run) for run in listed} not in ({Correlators}, {Result}):
+    listed = list(runs) if isinstance(runs, Iterable) else [None]
+    if {type(run) for run in listed} not in ({Correlators}, {Result}, set()):
         raise TypeError("runs must be a sequence of Results, or of Correlators, and not a mixture.")
     for number, run in enumerate(listed):
         has_data = isinstance(run, Correlators) or run.data is not None
@@ -98,19 +99,18 @@ def _traits(run: Correlators | Result) -> dict[str, object]:
         traits["grid's window"] = len(data.grid), f"{data.grid.sigma:.12g}"
     if isinstance(run, Correlators):
         noise, support = data.noise, data.support
-        traits["use of shots, or protocol"] = noise and (
-            noise.b.by_lag,
-            [a.offset for a in noise.a],
-        )
+        traits["use of shots, or protocol"] = noise and [run.method.get("protocol")]
         budget = "entries that a Budget measured (extrapolate their Results instead)"
         traits[budget] = None if support is None else support.tolist()
     return traits
 
 
 def _data(run: Correlators | Result) -> Dataset:
+    """What was measured, before any interpolation."""
     correlators = run if isinstance(run, Correlators) else run.data
     assert correlators is not None
-    return unwrap(correlators)
+    data = unwrap(correlators)
+    return data.unrefined or data
 
 
 def _is_resolved(result: Result) -> bool:
@@ -134,8 +134,10 @@ def _merged_method(methods: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 def _extrapolated_data(runs: Sequence[Correlators]) -> Correlators:
     methods = [run.method for run in runs]
-    data = summed_runs(_fit(methods), [unwrap(run) for run in runs])
-    return wrap(replace(data, method=_merged_method(methods)))
+    data = summed_runs(_fit(methods), [_data(run) for run in runs])
+    method = _merged_method(methods)
+    factor = method.pop("refined", 1)
+    return wrap(refine(replace(data, method=method), factor))
 
 
 def _extrapolated_result(results: Sequence[Result]) -> Result:

@@ -10,14 +10,14 @@ from pl_dde.core.dataset import Dataset, EnergyBand
 from pl_dde.core.grid import TimeGrid
 from pl_dde.core.trajectory import Trajectory
 from pl_dde.evolution.base import Evolution, Job, Propagator
-from pl_dde.evolution.spectral.basis import Basis
-from pl_dde.evolution.spectral.window import observable_matrices, stationary_matrix
 from pl_dde.evolution.spectral.band import (
     band_of,
     require_trajectory,
     require_vectors,
     spectral_basis,
 )
+from pl_dde.evolution.spectral.basis import Basis
+from pl_dde.evolution.spectral.window import observable_matrices, stationary_matrix
 from pl_dde.problem.problem import Problem
 
 __all__ = ["Exact"]

@@ -16,11 +16,11 @@ from pl_dde.core.pauli import Rotation
 from pl_dde.core.progress import progress_bar
 from pl_dde.core.trajectory import Trajectory
 from pl_dde.evolution.base import Evolution, Job, Propagator
-from pl_dde.evolution.trotter.formula import ORDERS, formula_step, inverse
 from pl_dde.evolution.spectral.band import require_trajectory, require_vectors, simulated_band
-from pl_dde.evolution.trotter.stepping import SteppedCorrelators, Walk
 from pl_dde.evolution.trotter.circuits import TrotterInterferometer
 from pl_dde.evolution.trotter.error import FormulaError
+from pl_dde.evolution.trotter.formula import ORDERS, formula_step, inverse
+from pl_dde.evolution.trotter.stepping import SteppedCorrelators, Walk
 from pl_dde.problem.problem import Problem
 from pl_dde.problem.states import VectorState, digest
 
