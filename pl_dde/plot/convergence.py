@@ -1,0 +1,138 @@
+"""How the paper's estimators converge. These plots read the data again, and run no circuit."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from pl_dde.core.checks import finite_number, whole_number
+from pl_dde.core.correlators import Correlators
+from pl_dde.core.dataset import Dataset
+from pl_dde.core.result import Result
+from pl_dde.estimators.base import Estimator, apply_estimator
+from pl_dde.estimators.contraction import Contraction
+from pl_dde.estimators.monte_carlo import MonteCarlo
+from pl_dde.estimators.resolved import Resolved
+from pl_dde.plot.arguments import Axes, axes, dataset, label, observable_index
+from pl_dde.workflow.estimate import sampling_rng
+from pl_dde.workflow.jobs import Seed
+
+
+def copies(
+    result: Result | Correlators,
+    ax: Axes | None = None,
+    *,
+    counts: Iterable[int] = range(1, 9),
+    observable: int | str = 0,
+    exact: float | None = None,
+) -> Axes:
+    """Plot the `Contraction` against the number of copies, with the standard error from shots.
+
+    A line marks the `Resolved` value in the dominant level, which the copies approach.
+
+    Args:
+        result: A result or correlators. A `Budget` leaves out entries that copies need.
+        ax: Where to draw.
+        counts: The numbers of copies.
+        observable: Its place or its name.
+        exact: The true value, if you know it. The distance from it is then drawn, on a
+            logarithmic scale.
+
+    Example:
+        >>> result = dde.distill(qp.Z(0), {"0": 1, "1": 2}, grid=dde.TimeGrid(20, 0.5))
+        >>> ax = dde.plot.copies(result, counts=[1, 2, 4])
+        >>> ax.lines[0].get_ydata().round(3).tolist()
+        [-0.6, -0.882, -0.992]
+    """
+    data, numbers = _alone(dataset(result), observable), _counts(counts)
+    estimators = [Contraction(count) for count in numbers]
+    ax = _plot_estimates(ax, data, numbers, estimators, (Resolved(), "resolved"), exact, seed=0)
+    ax.set_xlabel("copies")
+    ax.locator_params(axis="x", integer=True)
+    return ax
+
+
+def samples(
+    result: Result | Correlators,
+    ax: Axes | None = None,
+    *,
+    copies: int = 3,
+    counts: Iterable[int] = (10**3, 3000, 10**4, 30_000, 10**5, 300_000, 10**6),
+    observable: int | str = 0,
+    exact: float | None = None,
+    seed: Seed = None,
+) -> Axes:
+    """Plot independent `MonteCarlo` estimates against their samples, with standard errors.
+
+    A line marks the `Contraction`, which is their mean. With shots, all points share one shot
+    noise, so they scatter less than their error bars say.
+
+    Args:
+        result: As for `copies`.
+        ax: Where to draw.
+        copies: The number of copies.
+        counts: The numbers of samples.
+        observable: Its place or its name.
+        exact: As for `copies`.
+        seed: Fixes the draws.
+
+    Example:
+        >>> result = dde.distill(qp.Z(0), {"0": 1, "1": 2}, grid=dde.TimeGrid(20, 0.5))
+        >>> dde.plot.samples(result, copies=2, counts=[100, 10_000], seed=1).get_xscale()
+        'log'
+    """
+    data, numbers = _alone(dataset(result), observable), _counts(counts)
+    estimators = [MonteCarlo(copies, count) for count in numbers]
+    limit = Contraction(copies), f"mean for n = {copies}"
+    ax = _plot_estimates(ax, data, numbers, estimators, limit, exact, seed)
+    ax.set(xlabel="samples", xscale="log")
+    return ax
+
+
+def _plot_estimates(
+    ax: Axes | None,
+    data: Dataset,
+    counts: list[int],
+    estimators: Iterable[Estimator],
+    limit: tuple[Estimator, str],
+    exact: float | None,
+    seed: Seed,
+) -> Axes:
+    """Poor settings are what these plots show, so the estimates raise no warnings."""
+    truth, rng = None if exact is None else finite_number("exact", exact), sampling_rng(seed)
+    found = [apply_estimator(estimator, data, rng) for estimator in (*estimators, limit[0])]
+    heights, errors = np.transpose([(one.value, one.stderr) for one in found])
+    if truth is not None:
+        heights = abs(heights - truth)
+    ax, name = axes(ax), label(data.observables[0].name)
+    points = ax.errorbar(counts, heights[:-1], errors[:-1], fmt="o-", markersize=4).lines[0]
+    ax.axhline(heights[-1], color=points.get_color(), linestyle="--", linewidth=1, label=limit[1])
+    ax.set_ylabel(name if truth is None else f"error of {name}")
+    if truth is not None and np.any(heights):
+        ax.set_yscale("log")
+    ax.legend()
+    return ax
+
+
+def _alone(data: Dataset, observable: int | str) -> Dataset:
+    """The data with one observable, since each of the others would cost as much to estimate."""
+    index = observable_index(data, observable)
+    if data.single:
+        return data
+    return replace(
+        data,
+        a=(data.a[index],),
+        observables=(data.observables[index],),
+        single=True,
+        noise=data.noise and replace(data.noise, a=(data.noise.a[index],)),
+        unrefined=data.unrefined and _alone(data.unrefined, index),
+    )
+
+
+def _counts(counts: Iterable[int]) -> list[int]:
+    if not isinstance(counts, Iterable):
+        raise TypeError(f"counts must be a sequence such as [2, 4, 8], not {counts!r}.")
+    numbers = sorted({whole_number("counts", count) for count in counts})
+    if not numbers:
+        raise ValueError("counts is empty. Give at least one number.")
+    return numbers

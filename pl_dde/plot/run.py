@@ -1,0 +1,121 @@
+"""What one run found: its values, its levels and its correlators."""
+
+from typing import Any
+
+import numpy as np
+
+from pl_dde.core.checks import instance_of
+from pl_dde.core.correlators import Correlators
+from pl_dde.core.result import Result
+from pl_dde.estimators.base import apply_estimator
+from pl_dde.estimators.resolved import Resolved
+from pl_dde.plot.arguments import Axes, axes, dataset, label, observable_index
+
+_MOST_NAMES = 12
+# A picture has no room for more times, and leaving out every other one would alias.
+_MOST_TIMES = 401
+_DECADES = 6
+
+
+def values(result: Result, ax: Axes | None = None) -> Axes:
+    """Plot the value of each observable, with its `error`.
+
+    Example:
+        >>> result = dde.distill(qp.Z(0) - qp.Z(1), "10", [qp.Z(0), qp.Z(1)])
+        >>> dde.plot.values(result).lines[0].get_ydata().round(6).tolist()
+        [-1.0, 1.0]
+    """
+    instance_of("result", result, Result, "distill(...) or estimate(...)")
+    ax, names = axes(ax), result.observables
+    ax.errorbar(range(len(names)), np.atleast_1d(result.value), result.error, fmt="o", markersize=4)
+    named = range(0, len(names), -(-len(names) // _MOST_NAMES))
+    ax.set_xticks(named, [label(names[i], 16) for i in named], rotation=45, ha="right")
+    ax.set_ylabel("value")
+    return ax
+
+
+def spectrum(result: Result | Correlators, ax: Axes | None = None) -> Axes:
+    """Plot the overlap of each populated level at its energy, and mark the distilled one.
+
+    The scale is logarithmic, and shows six decades at most, or down to the distilled level.
+
+    Example:
+        >>> ax = dde.plot.spectrum(dde.distill(qp.Z(0), {"0": 1, "1": 2}))
+        >>> ax.lines[0].get_xydata().round(6).tolist()
+        [[-1.0, 0.8], [1.0, 0.2]]
+    """
+    if not isinstance(result, Result):
+        result = apply_estimator(Resolved(), dataset(result), np.random.default_rng(0))
+    levels = [(level.energy, level.overlap) for level in result.spectrum if level.overlap > 0]
+    energies, overlaps = np.reshape(levels, (-1, 2)).T
+    lowest = max(overlaps.min(initial=0.5), 10.0**-_DECADES)
+    floor = (min(lowest, result.overlap) if result.overlap > 0 else lowest) / 3
+    shown = overlaps > floor
+    ax = axes(ax)
+    (heads,) = ax.plot(energies[shown], overlaps[shown], "o", markersize=3)
+    ax.vlines(energies[shown], floor, overlaps[shown], color=heads.get_color(), linewidth=1)
+    ax.plot(result.energy, result.overlap, "o", markersize=9, fillstyle="none", label="distilled")
+    ax.set(xlabel="energy", ylabel="overlap", yscale="log", ylim=(floor, 2))
+    ax.legend()
+    return ax
+
+
+def signal(result: Result | Correlators, ax: Axes | None = None) -> Axes:
+    """Plot ``B(0, t) = <psi(0)|psi(t)>``, whose frequencies are the levels, and the window.
+
+    Example:
+        >>> data = dde.measure(qp.Z(0), "0", grid=dde.TimeGrid(np.pi, np.pi))
+        >>> dde.plot.signal(data).lines[0].get_ydata().round(6).tolist()
+        [-1.0, 1.0, -1.0]
+    """
+    data = dataset(result)
+    ax, times, weights = axes(ax), data.grid.times, data.grid.weights
+    row = data.b.apply(1.0 * (times == 0)[:, None])[:, 0].conj()
+    ax.plot(times, row.real, linewidth=0.8, alpha=0.7, label="real part")
+    ax.plot(times, abs(row), linewidth=1.2, label="modulus")
+    ax.plot(times, weights / weights.max(), "--", color="gray", linewidth=1, label="window")
+    ax.set(xlabel="t", ylabel="B(0, t)")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
+    return ax
+
+
+def correlators(
+    result: Result | Correlators, ax: Axes | None = None, *, observable: int | str | None = 0
+) -> Axes:
+    """Draw the real part of ``A(t, t')`` as a map, for the 401 times around zero at most.
+
+    From a `Budget`, it draws the entries that were measured. A large simulation computes the whole
+    of A for this, which `distill` avoids.
+
+    Args:
+        result: A result or correlators.
+        ax: Where to draw.
+        observable: Its place or its name, or `None` for B.
+
+    Example:
+        >>> data = dde.measure(qp.X(0), "0", qp.Z(0), grid=dde.TimeGrid(2, 0.5))
+        >>> dde.plot.correlators(data).images[0].get_array().shape
+        (9, 9)
+    """
+    data = dataset(result)
+    matrix, name, support = data.b, "B", None
+    if observable is not None:
+        index = observable_index(data, observable)
+        matrix, support = data.a[index], data.support
+        name = f"A for {label(data.observables[index].name, 24)}"
+    size = len(data.grid)
+    margin = max(size - _MOST_TIMES, 0) // 2
+    shown = np.arange(margin, size - margin) if support is None else support
+    entries = matrix.apply(1.0 * (np.arange(size)[:, None] == shown))[shown].real
+    ax, times, limit = axes(ax), data.grid.times[shown], abs(entries).max() or 1.0
+    marks: Any
+    if support is None:
+        edge = times[-1] + data.grid.dt / 2
+        marks = ax.imshow(entries, origin="lower", extent=(-edge, edge, -edge, edge), aspect="auto")
+    else:
+        columns, rows = np.meshgrid(times, times)
+        marks = ax.scatter(columns, rows, s=12, c=entries, marker="s")
+    marks.set(cmap="RdBu_r", clim=(-limit, limit))
+    ax.figure.colorbar(marks, ax=ax, label=f"Re {name}")
+    ax.set(xlabel="t'", ylabel="t")
+    return ax

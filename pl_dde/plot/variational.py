@@ -1,0 +1,48 @@
+"""The course of a variational search or evolution."""
+
+import numpy as np
+
+from pl_dde.core.checks import finite_number, instance_of
+from pl_dde.core.trajectory import Trajectory
+from pl_dde.plot.arguments import Axes, axes
+from pl_dde.variational.vqe import VQEResult
+
+
+def vqe_history(result: VQEResult, ax: Axes | None = None, *, exact: float | None = None) -> Axes:
+    """Plot the energy after each step of `vqe`, and the `exact` energy as a line if given.
+
+    Example:
+        >>> result = dde.vqe(qp.Z(0), dde.HardwareEfficient(1, layers=1), steps=5, seed=1)
+        >>> len(dde.plot.vqe_history(result).lines[0].get_ydata())
+        6
+    """
+    instance_of("result", result, VQEResult, "vqe(...)")
+    exact = None if exact is None else finite_number("exact", exact)
+    ax = axes(ax)
+    ax.plot(result.history, ".-", markersize=4, linewidth=1)
+    if exact is not None:
+        ax.axhline(exact, color="gray", linestyle="--", linewidth=1, label="exact")
+        ax.legend()
+    ax.set(xlabel="step", ylabel="energy")
+    ax.locator_params(axis="x", integer=True)
+    return ax
+
+
+def error_bound(result: Trajectory, ax: Axes | None = None) -> Axes:
+    """Plot the bound on the norm of the state's error, along a `McLachlan` trajectory.
+
+    Example:
+        >>> state = dde.AnsatzState(lambda params: qp.RX(params[0], 0), [0.0])
+        >>> path = dde.evolve(qp.X(0), state, [1, -1, 0], evolution=dde.McLachlan())
+        >>> dde.plot.error_bound(path).lines[0].get_xdata().tolist()
+        [-1.0, 0.0, 1.0]
+    """
+    instance_of("result", result, Trajectory, "evolve(..., evolution=McLachlan())")
+    if result.error_bound is None:
+        raise ValueError(
+            "This trajectory has no error bound. Only evolution=McLachlan() gives one."
+        )
+    ax, order = axes(ax), np.argsort(result.times)
+    ax.plot(result.times[order], result.error_bound[order], label="bound")
+    ax.set(xlabel="t", ylabel="error of the state")
+    return ax
