@@ -19,7 +19,7 @@ DT = 0.1
 REPEATS = 5
 
 
-def measure(problem, intervals, checkpoint):
+def measure(problem, intervals, checkpoint=None, executor=None):
     return dde.measure(
         *problem,
         qp.Z(0),
@@ -29,6 +29,7 @@ def measure(problem, intervals, checkpoint):
         shots=1000,
         seed=1,
         checkpoint=checkpoint,
+        executor=executor,
     )
 
 
@@ -71,7 +72,7 @@ def checkpoint_row(name, run):
 
 def traced(intervals):
     """The circuits, the peak of Python's and NumPy's memory, and what the result holds of it."""
-    measure((qp.X(0), "0"), 2, None)
+    measure((qp.X(0), "0"), 2)
     tracemalloc.start()
     with tempfile.TemporaryDirectory() as folder:
         data = measure((qp.X(0), "0"), intervals, Path(folder, "run"))

@@ -11,33 +11,19 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext
 
 import numpy as np
-import pennylane as qp
+from long_runs import measure
 from timing import best_time, print_table
 
 import pl_dde as dde
 
 SECONDS = 60
-DT = 0.2
-
-
-def measure(intervals, executor=None):
-    return dde.measure(
-        dde.models.heisenberg(12, seed=1),
-        "01" * 6,
-        qp.Z(0) @ qp.Z(1),
-        evolution=dde.Trotter(1),
-        grid=dde.TimeGrid(intervals * DT, DT),
-        device="lightning.qubit",
-        shots=1000,
-        seed=1,
-        executor=executor,
-    )
+CHAIN = (dde.models.heisenberg(12, seed=1), "01" * 6)
 
 
 def intervals_for(seconds):
     """Circuits grow with the square of the times, and their depth with the times."""
     trial = 6
-    taken, _ = best_time(lambda: measure(trial), 2)
+    taken, _ = best_time(lambda: measure(CHAIN, trial), 2)
     return math.ceil((trial + 0.5) * (seconds / taken) ** (1 / 3))
 
 
@@ -58,7 +44,7 @@ def timed(intervals, open_executor):
     """Wall time, CPU time of this process, and the data."""
     wall, cpu = time.perf_counter(), time.process_time()
     with open_executor() as executor:
-        data = measure(intervals, executor)
+        data = measure(CHAIN, intervals, executor=executor)
     return time.perf_counter() - wall, time.process_time() - cpu, data
 
 

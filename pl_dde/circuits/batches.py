@@ -177,4 +177,4 @@ def _weighted_sum(numbers: Sequence[float]) -> float:
 @lru_cache(maxsize=16)
 def _weights(count: int) -> RealArray:
     """Weights without a simple relation, so that changes of several numbers do not cancel."""
-    return 1 + np.sqrt(np.arange(1, count + 1) * _GOLDEN_RATIO % 1)
+    return np.asarray(1 + np.sqrt(np.arange(1, count + 1) * _GOLDEN_RATIO % 1))

@@ -15,7 +15,8 @@ _PROBED_TARGETS = 8
 
 def describe(device: Any, wires: Wires) -> str:
     """The device's name, with its backend and a digest of its noise if it has any."""
-    description, noise = plugins.name_of(device), []
+    description = plugins.name_of(device)
+    noise: list[Any] = []
     if (backend := plugins.qiskit_backend(device)) is not None:
         description += f" on {backend.name}"
         if (model := plugins.qiskit_noise(device)) is not None:

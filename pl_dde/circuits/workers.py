@@ -31,14 +31,16 @@ class Workers:
                 f"or a Dask Client, not {executor!r}."
             )
         self._executor = executor
+        is_dask = dask is not None and isinstance(executor, dask.cfexecutor.ClientExecutor)
+        self._client = vars(executor)["_client"] if is_dask else None
         self._source = source
         self._packed = None if isinstance(executor, ThreadPoolExecutor) else source.pack()
 
     def capacity(self) -> int:
         """The most batches to have in flight: one at work and one waiting for each worker."""
-        if (client := getattr(self._executor, "_client", None)) is not None:
+        if self._client is not None:
             # A cluster that scales on demand must see work before it has any worker.
-            return 2 * max(sum(client.nthreads().values()), 1)
+            return 2 * max(sum(self._client.nthreads().values()), 1)
         return 2 * int(getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1)
 
     def submit(self, batch: Batch) -> "Future[Outcome]":
