@@ -136,6 +136,8 @@ def _check_shapes(data: Dataset) -> None:
         shapes = {array.shape for part in scatters for array in (part.shots, part.variance)}
         if len(noise.a) != count or not shapes <= {(2, size), (2, size, size)}:
             raise ValueError("its shot noise does not fit its matrices")
+    if data.unrefined is not None:
+        _check_shapes(data.unrefined)
 
 
 def _fits(matrix: TwoTimeMatrix, size: int) -> bool:

@@ -1,7 +1,9 @@
 import errno
 import os
+import shutil
 from dataclasses import replace
 from itertools import islice, repeat
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -126,6 +128,24 @@ def test_calls_that_depend_on_earlier_results_replay(tmp_path):
 def turned(angle, name="RY", qubit=0, repeats=1, **changes):
     program = ((Block((Gate(name, (qubit,), angle),)), repeats),)
     return [replace(CIRCUITS[0], program=program, **changes)]
+
+
+def rising_turns():
+    return [circuit for step in range(5) for circuit in turned(step * 0.6, shots=10_000)]
+
+
+def test_a_checkpoint_of_version_1_resumes(tmp_path):
+    fixture = Path(__file__).parents[1] / "fixtures" / "checkpoint-v1.ckpt"
+    device, path = Scripted(), shutil.copy(fixture, tmp_path)
+    with open_journal(path, {}, 0) as journal:
+        runner = samples.runner(device, journal=journal)
+        tallies = list(runner.run(rising_turns()))
+    for circuit, tally in zip(rising_turns(), tallies, strict=True):
+        means, covariance = samples.moments(circuit)
+        assert tally.means == pytest.approx(means, abs=0.03)
+        assert tally.covariance == pytest.approx(covariance, abs=0.03)
+    assert list(map(len, device.batches)) == [2]
+    assert (journal.entropy, runner.resources.circuits) == (2**70, 3 + 2 * 2 + 2)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import errno
 import json
 import os
 from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pennylane as qp
@@ -15,6 +16,8 @@ from pl_dde.core.matrices import Deferred, Dense, Factored, Toeplitz
 from pl_dde.core.noise import ObservableNoise, Scatter, ShotNoise
 from pl_dde.core.resources import Resources
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
 
 def full_dataset():
     """Every field differs from its default, and every form of matrix occurs."""
@@ -22,6 +25,9 @@ def full_dataset():
     coordinates = np.array([[1, 1j, -1], [0.5, 0.25, 2j]])
     by_lag = Scatter(np.full((2, 3), 100), np.arange(6).reshape(2, 3) / 64)
     by_entry = Scatter(np.full((2, 3, 3), 7), np.full((2, 3, 3), 0.5), np.full((2, 3, 3), -0.25))
+    coarse = Dataset(
+        dde.TimeGrid(1, 1), (Toeplitz(2 * lags),), Toeplitz(lags), (Observable("O", 2.0),), True
+    )
     return Dataset(
         grid=dde.TimeGrid(0.6, 0.5, 0.2),
         a=(Dense(np.outer(lags, lags.conj())), Factored(coordinates, np.diag([1.0, -2.0]))),
@@ -36,10 +42,13 @@ def full_dataset():
             np.array([-0.25, 0.0, 0.25]),
         ),
         support=np.array([0, 2]),
-        evolution_error=EvolutionError(1e-3, np.array([0.5, 0.0, 0.25]), "Raise steps."),
+        evolution_error=EvolutionError(
+            1e-3, np.array([0.5, 0.0, 0.25]), "Raise steps.", 1e-7, 1e-5, 0.02
+        ),
         resources=Resources(12, 2**40, 3, 17),
         warnings=("A doubt.",),
         method={"evolution": "Trotter(steps=2)", "seed": 2**70, "shots": None, "cuts": [1, 0.1]},
+        unrefined=coarse,
     )
 
 
@@ -76,6 +85,19 @@ def test_every_field_comes_back_from_the_exact_path(path):
     loaded = unwrap(dde.load(str(path)))
     assert_same(loaded, full_dataset())
     assert loaded.h.coordinates is loaded.a[1].coordinates
+
+
+def test_a_file_of_version_1_keeps_every_field():
+    assert_same(unwrap(dde.load(FIXTURES / "every-field-v1.npz")), full_dataset())
+
+
+def test_a_measured_file_of_version_1_gives_its_eigenstate():
+    result = dde.estimate(dde.load(FIXTURES / "measured-v1.npz"))
+    assert result.observables == ("X0", "Z0")
+    assert (result.resources.circuits, result.resources.shots) == (162, 16_200_000)
+    assert np.all(abs(result.value - [-0.6, -0.8]) < 4 * result.error)
+    assert np.all((result.stderr > 1e-4) & (result.error < 0.01))
+    assert (result.energy, result.overlap) == pytest.approx((-0.5, 0.9), abs=0.01)
 
 
 def test_defaults_numpy_scalars_and_deferred_matrices_are_saved(path):
@@ -172,6 +194,7 @@ def test_damage_never_gives_other_data(path):
         ({"b.lags": np.full(3, np.nan)}, "not finite"),
         ({"b.lags": np.array(list("abc"))}, "holds no numbers"),
         ({"b.lags": np.array([1, None, 2])}, "damaged"),
+        ({"unrefined.a.0.lags": np.ones(2)}, "does not fit its grid"),
         ({"support": np.array([3])}, "support"),
         ({"noise.b.variance": np.ones(3)}, "shot noise"),
     ],
