@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 
 def best_time(function, repeats=3):
@@ -32,6 +33,8 @@ def print_table(header, rows):
 
 def _measured(function, args):
     seconds, result = best_time(lambda: function(*args), repeats=1)
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    if sys.platform == "linux":
+        # There, ru_maxrss starts from the memory of the parent.
+        peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return seconds, peak / 1e9, result
