@@ -1,12 +1,14 @@
 """Apply a sum of Pauli words under control, as a linear combination of unitaries."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pennylane as qp
 
 from pl_dde.circuits.circuit import Gate
 from pl_dde.circuits.preparation import elementary_gates
+from pl_dde.core.arrays import RealArray
 from pl_dde.core.pauli import PauliSum
 
 
@@ -24,7 +26,7 @@ def controlled_block_encoding(operator: PauliSum) -> list[Gate]:
     n_qubits, size = operator.n_qubits, 2 ** index_qubits(operator)
     ancilla, *register = controls = list(range(n_qubits, n_qubits + 1 + index_qubits(operator)))
 
-    def when_chosen(values: list[float]) -> np.ndarray:
+    def when_chosen(values: Sequence[float]) -> RealArray:
         """An angle for each state of the controls; zero while the ancilla is 0."""
         return np.pad(np.array(values, dtype=float), (size, size - len(values)))
 

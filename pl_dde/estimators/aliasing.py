@@ -19,6 +19,7 @@ from pl_dde.estimators.shot_error import Sensitivity, standard_error
 
 # Less folded weight than this is rarely both on top of the target and large enough to matter.
 _NOTICEABLE_WEIGHT = 2e-3
+_NEGLIGIBLE_SHARE = 1e-6
 
 
 class Aliasing(NamedTuple):
@@ -41,6 +42,18 @@ def aliasing(data: Dataset, level: int) -> Aliasing:
     if np.sum(find_levels(data).populated) == 1 and data.band and data.band.mean is not None:
         return Aliasing(max(in_target, unlocated))
     return Aliasing(in_target, unlocated)
+
+
+def aliasing_warnings(data: Dataset, found: Aliasing) -> list[str]:
+    """What to change, if folded weight is in the target or may be."""
+    if data.band is None or not (found.unlocated or found.in_target > _NEGLIGIBLE_SHARE):
+        return []
+    safe = 0.9 * 2 * np.pi / (data.band.high - data.band.low)
+    return [
+        f"Aliasing: dt = {data.grid.dt:g} cannot tell levels {period(data):.4g} apart, and the "
+        "state's energies may reach further. Then energies are folded, and levels may be mixed "
+        f"beyond the error bar. Lower dt; {safe:.3g} is safe."
+    ]
 
 
 def _folded_share(data: Dataset, level: int) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from pl_dde.core.arrays import ComplexArray, RealArray
+from pl_dde.core.arrays import Array, ComplexArray, RealArray
 from pl_dde.core.matrices import Toeplitz, TwoTimeMatrix
 
 # Eigenvalues of a unit-trace matrix in double precision are noise below this.
@@ -50,7 +50,7 @@ def weighted_eigenpairs(overlaps: TwoTimeMatrix, weights: RealArray) -> Eigenpai
 
 def _leading(overlaps: TwoTimeMatrix, roots: RealArray, block: int) -> Eigenpairs:
     """Subspace iteration from a fixed random start."""
-    image = np.random.default_rng(0).normal(size=(len(roots), block))
+    image: Array = np.random.default_rng(0).normal(size=(len(roots), block))
     for _ in range(4):
         basis = scipy.linalg.qr(image, mode="economic", check_finite=False)[0]
         image = roots * overlaps.apply(roots * basis)

@@ -18,8 +18,8 @@ def period(data: Dataset) -> float:
 
 
 def may_alias(data: Dataset) -> bool:
-    """Whether the state's energies are known to span a period or more."""
-    return data.band is not None and data.band.high - data.band.low >= period(data)
+    """Whether the state's energies are known to span a period, or so nearly that its ends meet."""
+    return data.band is not None and data.band.high - data.band.low >= 0.92 * period(data)
 
 
 def hamiltonian_correlator(data: Dataset) -> TwoTimeMatrix | None:

@@ -1,12 +1,13 @@
 """How far a filtered state lies from the eigenstate, and what that does to an observable."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.matrices import Toeplitz
-from pl_dde.estimators.aliasing import aliasing
+from pl_dde.estimators.aliasing import Aliasing, aliasing, aliasing_warnings
 from pl_dde.estimators.energies import level_energies
 from pl_dde.estimators.levels import find_levels
 from pl_dde.estimators.shot_error import Sensitivity, standard_error
@@ -15,7 +16,6 @@ from pl_dde.estimators.shot_error import Sensitivity, standard_error
 _WINDOW_LIMIT = 0.02
 _EXACT_WINDOW_LIMIT = 1e-3
 _EVOLUTION_LIMIT = 0.1
-_ALIASING_LIMIT = 1e-3
 _SIGNIFICANCE = 4.5
 _ROUNDING = 3e-15
 
@@ -26,19 +26,17 @@ class Impurity:
 
     Attributes:
         window: Levels that the window does not part from the target, and decay.
-        aliasing: Levels that the grid folds onto the target.
-        may_be_aliased: Whether further levels are folded, onto the target or elsewhere.
+        aliasing: Levels that the grid folds, as weights and not as a norm.
         evolution: The evolution's own error.
     """
 
     window: float
-    aliasing: float
-    may_be_aliased: bool
+    aliasing: Aliasing
     evolution: float
 
     @property
     def total(self) -> float:
-        return min(1.0, float(np.linalg.norm([self.window, self.aliasing, self.evolution])))
+        return min(1.0, math.sqrt(self.window**2 + self.aliasing.in_target + self.evolution**2))
 
 
 def window_impurity(data: Dataset, level: int) -> tuple[float, bool]:
@@ -65,8 +63,7 @@ def window_impurity(data: Dataset, level: int) -> tuple[float, bool]:
 def impurity(data: Dataset, level: int) -> Impurity:
     """All causes of error in the state that the level's filter makes."""
     window, _ = window_impurity(data, level)
-    folded, unlocated = aliasing(data, level)
-    return Impurity(window, float(np.sqrt(folded)), unlocated > 0, _evolution_impurity(data, level))
+    return Impurity(window, aliasing(data, level), _evolution_impurity(data, level))
 
 
 def observable_bias(data: Dataset, index: int, level: int, error: Impurity) -> float:
@@ -76,10 +73,10 @@ def observable_bias(data: Dataset, index: int, level: int, error: Impurity) -> f
     amplification = abs(levels.filters[:, level]).sum() ** 2
     rounding = _ROUNDING * amplification * observable.radius
     if not observable.is_hamiltonian or band is None:
-        return 2 * error.total * observable.radius + rounding
+        return float(2 * error.total * observable.radius + rounding)
     # Energy is stationary at an eigenstate, so its bias is of second order in the state's error.
     width = min(band.high - band.low, 2 * observable.radius)
-    bias = error.window * levels.widths[level] + error.aliasing**2 * width
+    bias = error.window * levels.widths[level] + error.aliasing.in_target * width
     bias += 2 * observable.radius * (min(1.0, error.evolution) ** 2 + _gate_errors(data, level))
     if isinstance(data.a[index], Toeplitz):
         # This form assumes that H commutes with the evolution that was run.
@@ -104,14 +101,7 @@ def window_warnings(data: Dataset, error: float) -> list[str]:
 
 def impurity_warnings(data: Dataset, level: int, error: Impurity) -> list[str]:
     """What to change, for each cause that is too large to be trusted to an error bar."""
-    grid, warnings = data.grid, window_warnings(data, error.window)
-    if (error.may_be_aliased or error.aliasing > _ALIASING_LIMIT) and data.band is not None:
-        safe = 0.9 * 2 * np.pi / (data.band.high - data.band.low)
-        warnings.append(
-            f"Aliasing: dt = {grid.dt:g} cannot tell levels {2 * np.pi / grid.dt:.4g} apart, and "
-            f"the state's energies reach further. Energies may be folded, and levels mixed beyond "
-            f"the error bar. Lower dt; {safe:.3g} is safe."
-        )
+    warnings = window_warnings(data, error.window) + aliasing_warnings(data, error.aliasing)
     if (by_gates := _gate_errors(data, level)) > _EVOLUTION_LIMIT / 2:
         warnings.append(
             f"The signal decays under gate noise: a typical circuit has {2 * by_gates:.2g} errors. "

@@ -82,7 +82,7 @@ def _spectrum(data: Dataset, target: int) -> tuple[Level, tuple[Level, ...]]:
 
 def _noise_warnings(data: Dataset, level: int) -> list[str]:
     levels = find_levels(data)
-    if levels.overlaps[level] > 8 * levels.noise:
+    if levels.overlaps[level] > 5 * levels.noise:
         return []
     return [
         f"The signal is lost in noise: the level's overlap is {levels.overlaps[level]:.2g}, and "

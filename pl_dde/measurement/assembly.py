@@ -25,12 +25,12 @@ def assemble(
     matrices, noises = [], []
     for index, observable in enumerate(experiment.problem.observables):
         own = [(s, t) for s, t in measured if index in s.setting.pieces]
-        numbers, noise = _observable(own, index, observable.constant, b_numbers, b_scatter)
+        numbers, own_noise = _observable(own, index, observable.constant, b_numbers, b_scatter)
         if support is not None:
             inside = np.isin(np.arange(size), support)
             numbers = _by_entry(numbers) * np.outer(inside, inside)
         matrices.append(_matrix(numbers, phases))
-        noises.append(noise)
+        noises.append(own_noise)
     data = experiment.propagator.dataset(
         experiment.grid, tuple(matrices), _matrix(b_numbers, phases)
     )
@@ -63,7 +63,7 @@ class _Ledger:
 
     def total(self, values: Array) -> RealArray:
         sums = np.bincount(self._places, values, minlength=int(np.prod(self._shape)))
-        return sums.reshape(self._shape)
+        return np.asarray(sums.reshape(self._shape), dtype=float)
 
 
 def _overlaps(measured: Sequence[Measured], size: int, by_lag: bool) -> tuple[RealArray, Scatter]:

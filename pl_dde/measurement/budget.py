@@ -57,7 +57,7 @@ class Budget(ShotPolicy):
         for_b, count = self._first_stage(experiment)
         # An ancilla that only A's circuits lack must be missed before any shot is spent.
         source.check(experiment.resources(self._series(experiment)))
-        measured: list[Measured] = [(for_b, *source.measure([for_b], "Measuring B"))]
+        measured: list[Measured] = [(for_b, source.measure([for_b], "Measuring B")[0])]
         overlaps = assemble_overlaps(experiment, measured[0])
         level = choose_level(overlaps, target)
         support = spread_times(find_levels(overlaps), level, count)

@@ -1,5 +1,7 @@
 """Draw the outcomes that a device would give, from exact probabilities."""
 
+from typing import Any
+
 import numpy as np
 import scipy.linalg
 
@@ -91,7 +93,7 @@ def _outcome_classes(
 ) -> tuple[IntArray, IntArray, RealArray]:
     """The occupied basis states sorted by their readouts, each class's start, and its readouts."""
     occupied = np.flatnonzero(abs(states).max(axis=0) > 1e-12)
-    columns = [np.ones(len(occupied))]
+    columns: list[Any] = [np.ones(len(occupied))]
     for piece in pieces:
         masks = index_masks(piece.words, piece.n_qubits)[1]
         signs = (1.0 - 2 * (np.bitwise_count(occupied & mask) & 1) for mask in masks)

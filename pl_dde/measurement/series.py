@@ -71,7 +71,7 @@ class Tallies(NamedTuple):
 
 def running_order(all_series: Sequence[Series]) -> Iterator[tuple[int, int]]:
     """The series and the position of each circuit. Equal shots are together, to share batches."""
-    for shots in np.unique(np.concatenate([np.unique(s.shots) for s in all_series] or [[]])):
+    for shots in sorted({count for series in all_series for count in np.unique(series.shots)}):
         for number, series in enumerate(all_series):
             for position in np.flatnonzero(series.shots == shots):
                 yield number, int(position)

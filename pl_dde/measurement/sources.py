@@ -114,7 +114,7 @@ class Source:
         )
         tallies = []
         for series, own, wanted in zip(all_series, places, operators, strict=True):
-            columns = [0, *map(distinct.index, wanted)]
+            columns = np.array([0, *map(distinct.index, wanted)])
             tallies.append(
                 draw_from_means(series, values[np.ix_(pairs.searchsorted(own), columns)], rng)
             )

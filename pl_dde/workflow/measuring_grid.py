@@ -16,7 +16,7 @@ from pl_dde.workflow.windows import band_width, grid_of, safe_step
 
 # The fewest and the most steps on each side of t = 0, on a device and for drawn shots.
 _MEASURED_STEPS = (6, 15)
-_DRAWN_STEPS = (8, 60)
+_DRAWN_STEPS = (12, 60)
 # t_max covers this many periods of the gap.
 _PERIODS = 2.0
 
@@ -39,7 +39,7 @@ def _grid_from_moments(band: EnergyBand, nodes: Quadrature | None) -> TimeGrid:
             fewest if nodes.is_complete else most, safe_step(min(width, 20 * band.spread))
         )
     # Bounds from coefficients are loose, and the outer nodes fall short of the outer levels.
-    dt = safe_step(min(width, np.ptp(energies) * (1.1 if nodes.is_complete else 1.5)))
+    dt = safe_step(min(width, float(np.ptp(energies)) * (1.1 if nodes.is_complete else 1.5)))
     gap = np.sort(abs(energies - energies[weights.argmax()]))[1]
     t_max = _PERIODS * (0.75 if nodes.is_complete else 1.0) * 2 * np.pi / gap
     steps = int(np.clip(math.ceil(t_max / dt), fewest, most))

@@ -102,9 +102,8 @@ def multicopy(
         ]
         # B has few circuits, so it can afford a share of the shots that all the samples take.
         for_b = source.experiment.b_series(shots and shots * max(1, samples // (8 * len(grid))))
-        overlaps = assemble_overlaps(
-            source.experiment, (for_b, *source.measure([for_b], "Measuring B"))
-        )
+        (tallies,) = source.measure([for_b], "Measuring B")
+        overlaps = assemble_overlaps(source.experiment, (for_b, tallies))
         overlaps = with_record(source.completed(overlaps), recipe, job)
     constants = np.array([operator.constant for operator in problem.observables])
     found = from_real_copies(overlaps, means, constants, copies)

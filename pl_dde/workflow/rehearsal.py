@@ -6,6 +6,7 @@ import numpy as np
 
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.matrices import Dense, Toeplitz, TwoTimeMatrix
+from pl_dde.estimators.aliasing import aliasing, aliasing_warnings
 from pl_dde.estimators.base import Target
 from pl_dde.estimators.energies import may_alias
 from pl_dde.estimators.impurity import window_impurity, window_warnings
@@ -20,7 +21,14 @@ _NOTICEABLE_SHARE = 1e-4
 def with_hindsight(drawn: Dataset, exact: Dataset, target: Target) -> Dataset:
     """Add the diagnoses that need noiseless data. Values and standard errors do not change."""
     h = _h_with_noise_of_b(drawn, exact) if may_alias(drawn) else None
-    return replace(drawn, h=h, warnings=(*drawn.warnings, *_merged_levels(drawn, exact, target)))
+    if drawn.noise is None:
+        return replace(drawn, h=h)
+    level = choose_level(exact, target)
+    doubts = window_warnings(exact, window_impurity(exact, level)[0]) or _merged_levels(
+        drawn, exact, level
+    )
+    doubts += aliasing_warnings(exact, aliasing(exact, level))
+    return replace(drawn, h=h, warnings=(*drawn.warnings, *doubts))
 
 
 def _h_with_noise_of_b(drawn: Dataset, exact: Dataset) -> TwoTimeMatrix | None:
@@ -33,13 +41,9 @@ def _h_with_noise_of_b(drawn: Dataset, exact: Dataset) -> TwoTimeMatrix | None:
     return Dense(exact.h.dense() + mean * (drawn.b.dense() - exact.b.dense()))
 
 
-def _merged_levels(drawn: Dataset, exact: Dataset, target: Target) -> list[str]:
+def _merged_levels(drawn: Dataset, exact: Dataset, level: int) -> list[str]:
     """Under noise, levels too close to part look just like one degenerate level."""
-    if drawn.noise is None:
-        return []
-    levels, level, noisy = find_levels(exact), choose_level(exact, target), find_levels(drawn)
-    if warnings := window_warnings(exact, window_impurity(exact, level)[0]):
-        return warnings
+    levels, noisy = find_levels(exact), find_levels(drawn)
     true_gaps, seen_gaps = (
         abs(np.angle(found.steps / levels.steps[level])) / exact.grid.dt
         for found in (levels, noisy)

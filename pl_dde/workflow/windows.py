@@ -21,7 +21,6 @@ _GROWTH = 1.5
 _ROUNDING = 3e-7
 # The time to find levels grows with the cube of their number.
 _MOST_LEVELS = 1000
-_LARGEST_FLOOR = 1e-2
 # Up to these sizes a longer window costs next to nothing, so the whole spectrum is made sharp.
 _SMALL_SYSTEM, _SMALL_GRID = 12, 400
 
@@ -33,10 +32,10 @@ def converged_correlators(propagator: Propagator, needs: Needs) -> Dataset:
         data = propagator.correlators(grid)
         levels, level = find_levels(data), choose_level(data, needs.target)
         previous, (error, at_noise_floor) = error, window_impurity(data, level)
+        goal = max(propagator.tolerance, _ROUNDING / math.sqrt(levels.overlaps[level]))
         # In a short window the floor is high, and falls as the window grows.
-        has_stalled = at_noise_floor and previous / 3 < error < _LARGEST_FLOOR
-        rounding = _ROUNDING / math.sqrt(levels.overlaps[level])
-        is_resolved = has_stalled or error < max(propagator.tolerance, rounding)
+        has_stalled = at_noise_floor and previous / 3 < error < 30 * goal
+        is_resolved = has_stalled or error < goal
         if len(levels.steps) > _MOST_LEVELS or (
             is_resolved and not _gains_from_more(data, level, propagator, needs)
         ):
