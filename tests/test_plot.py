@@ -59,7 +59,8 @@ def test_copies_are_powers_of_the_averaged_state(result, ax, observable):
     np.testing.assert_array_equal(ax.lines[0].get_xdata(), [1, 2, 4])
     np.testing.assert_allclose(bars(ax)[0], [purified(qp.Y(1), n) for n in (1, 2, 4)])
     limit = dense.dominant(H, STATE).expectation(qp.Y(1))
-    np.testing.assert_allclose(ax.lines[-1].get_ydata(), limit)
+    np.testing.assert_allclose(ax.lines[-2].get_ydata(), limit)
+    np.testing.assert_allclose(ax.lines[-1].get_ydata(), purified(qp.Y(1), 100))
 
 
 def test_an_exact_value_turns_estimates_into_errors(result, ax):
@@ -187,6 +188,12 @@ def chain_of_100():
 def test_every_kind_of_result_has_a_summary(run):
     result = run()
     assert f"{np.ravel(result.value)[0]:.9g}" in page_text(result)
+
+
+def test_a_summary_shows_copies_only_if_the_estimator_used_them(result):
+    for estimator, is_shown in ((dde.Resolved(), False), (dde.Contraction(3), True)):
+        figure = dde.plot.summary(dde.estimate(result.data, estimator))
+        assert ("copies" in [ax.get_xlabel() for ax in figure.axes]) == is_shown
 
 
 def test_a_summary_prints_users_text_as_it_is():

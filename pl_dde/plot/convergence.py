@@ -1,6 +1,6 @@
 """How the paper's estimators converge. These plots read the data again, and run no circuit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +28,8 @@ def copies(
 ) -> Axes:
     """Plot the `Contraction` against the number of copies, with the standard error from shots.
 
-    A line marks the `Resolved` value in the dominant level, which the copies approach.
+    Lines mark the limit of infinitely many copies, and the `Resolved` value in the dominant level.
+    If the two differ, the window is too short for copies, as one chosen for `Resolved` often is.
 
     Args:
         result: A result or correlators. A `Budget` leaves out entries that copies need.
@@ -46,7 +47,8 @@ def copies(
     """
     data, numbers = _alone(dataset(result), observable), _counts(counts)
     estimators = [Contraction(count) for count in numbers]
-    ax = _plot_estimates(ax, data, numbers, estimators, (Resolved(), "resolved"), exact, seed=0)
+    limits = {"resolved": Resolved(), "limit of copies in this window": Contraction(np.inf)}
+    ax = _plot_estimates(ax, data, numbers, estimators, limits, exact, seed=0)
     ax.set_xlabel("copies")
     ax.locator_params(axis="x", integer=True)
     return ax
@@ -83,8 +85,8 @@ def samples(
     """
     data, numbers = _alone(dataset(result), observable), _counts(counts)
     estimators = [MonteCarlo(copies, count) for count in numbers]
-    limit = Contraction(copies), f"mean for n = {copies}"
-    ax = _plot_estimates(ax, data, numbers, estimators, limit, exact, seed)
+    limits = {f"mean for n = {copies}": Contraction(copies)}
+    ax = _plot_estimates(ax, data, numbers, estimators, limits, exact, seed)
     ax.set(xlabel="samples", xscale="log")
     return ax
 
@@ -94,23 +96,27 @@ def _plot_estimates(
     data: Dataset,
     counts: list[int],
     estimators: Iterable[Estimator],
-    limit: tuple[Estimator, str],
+    limits: Mapping[str, Estimator],
     exact: float | None,
     seed: Seed,
 ) -> Axes:
     """Poor settings are what these plots show, so the estimates raise no warnings."""
     truth, rng = None if exact is None else finite_number("exact", exact), sampling_rng(seed)
-    found = [apply_estimator(estimator, data, rng) for estimator in (*estimators, limit[0])]
+    found = [apply_estimator(estimator, data, rng) for estimator in (*estimators, *limits.values())]
     heights, errors = np.transpose([(one.value, one.stderr) for one in found])
     if truth is not None:
         heights = abs(heights - truth)
     ax, name = axes(ax), label(data.observables[0].name)
-    points = ax.errorbar(counts, heights[:-1], errors[:-1], fmt="o-", markersize=4).lines[0]
-    ax.axhline(heights[-1], color=points.get_color(), linestyle="--", linewidth=1, label=limit[1])
+    size = len(counts)
+    points = ax.errorbar(counts, heights[:size], errors[:size], fmt="o-", markersize=4).lines[0]
+    for height, text, dashes in zip(heights[size:], limits, ("--", ":"), strict=False):
+        ax.axhline(height, color=points.get_color(), linestyle=dashes, linewidth=1, label=text)
     ax.set_ylabel(name if truth is None else f"error of {name}")
-    if truth is not None and np.any(heights):
+    if truth is not None and np.any(heights[:size]):
         ax.set_yscale("log")
-    ax.legend()
+        # A limit that is exact to rounding would squeeze the points into the top of the plot.
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], heights[:size].min() / 100))
+    ax.legend(fontsize="small")
     return ax
 
 

@@ -34,8 +34,8 @@ def summary(result: Result) -> "Figure":
 
     Example:
         >>> figure = dde.plot.summary(dde.distill(qp.X(0) + qp.Z(0), "1"))
-        >>> [ax.get_xlabel() for ax in figure.axes[:4]]
-        ['energy', 't', 'copies', "t'"]
+        >>> [ax.get_xlabel() for ax in figure.axes[:3]]
+        ['energy', 't', "t'"]
     """
     instance_of("result", result, Result, "distill(...) or estimate(...)")
     lines, panels = _text(result), _panels(result)
@@ -63,7 +63,9 @@ def _panels(result: Result) -> list[Callable[[Result, Axes], Axes]]:
         data = dataset(result)
         panels.append(signal)
         if not isinstance(data.a[0], Deferred):
-            if data.support is None and len(data.grid) <= _MOST_TIMES_FOR_COPIES:
+            # A window that suits Resolved is often too short for copies.
+            uses_copies = not result.method.get("estimator", "Resolved").startswith("Resolved")
+            if uses_copies and len(data.grid) <= _MOST_TIMES_FOR_COPIES:
                 panels.append(copies)
             panels.append(correlators)
     return panels[:4]

@@ -30,7 +30,7 @@ def values(result: Result, ax: Axes | None = None) -> Axes:
     ax.errorbar(range(len(names)), np.atleast_1d(result.value), result.error, fmt="o", markersize=4)
     named = range(0, len(names), -(-len(names) // _MOST_NAMES))
     ax.set_xticks(named, [label(names[i], 16) for i in named], rotation=45, ha="right")
-    ax.set_ylabel("value")
+    ax.set(ylabel="value", xlim=(-0.5, len(names) - 0.5))
     return ax
 
 
