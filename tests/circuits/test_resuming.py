@@ -126,12 +126,14 @@ def with_errors_in(file, run, job, **options):
     run(job, **options)
 
 
-@pytest.mark.parametrize(("run", "in_flight"), [(serially, 1), (on_a_pool, 2 * WORKERS)])
-def test_ctrl_c_says_how_to_go_on(path, log, run, in_flight):
+@pytest.mark.parametrize(
+    ("run", "at_work", "in_flight"), [(serially, 1, 1), (on_a_pool, WORKERS, 2 * WORKERS)]
+)
+def test_ctrl_c_says_how_to_go_on(path, log, run, at_work, in_flight):
     expected, batches = unbroken(jobs.fixed_shots, log)
     errors, options = path.with_name("stderr"), {"device": watched(log, 8), "checkpoint": path}
     with in_child(with_errors_in, errors, run, jobs.fixed_shots, **options) as child:
-        wait_for_batches(log, 8, child)
+        wait_for_batches(log, 7 + at_work, child)
         os.killpg(child.pid, signal.SIGINT)  # As a terminal does.
         jobs.release(log)
         child.join()
