@@ -98,7 +98,7 @@ class Result:
             notes.append(f"level: energy {self.energy:.9g}, overlap {self.overlap:.6g}")
         if cost.circuits:
             notes.append(
-                f"cost: {cost.circuits:,} circuits, {cost.shots:,} shots, {cost.qubits} qubits, "
-                f"up to {cost.two_qubit_gates:,} two-qubit gates"
+                f"cost: {cost.circuits:,} circuits, {cost.shots:,} shots, {cost.qubits} qubits"
+                + (f", up to {gates:,} two-qubit gates" if (gates := cost.two_qubit_gates) else "")
             )
         return notes + [f"warning: {message}" for message in self.warnings]
