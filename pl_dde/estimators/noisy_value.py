@@ -23,6 +23,8 @@ _SCAN = np.arange(0.5, 64, 0.25)
 _MAIN_LOBE = 3.0
 # A level that just escapes the scan biases the value by about this many standard errors.
 _UNSEEN = 0.75
+# The scan sees a leak better the more times the filter has beyond those that it needs.
+_SPARE_TIMES = 4
 
 
 class Reading(NamedTuple):
@@ -37,6 +39,7 @@ class Reading(NamedTuple):
 def noisy_value(data: Dataset, index: int, level: int) -> tuple[float, float, float]:
     """The value, its standard error, and the bias from hidden levels that remain."""
     reading = _read(data, index, level, FilterBank(find_levels(data), data.support))
+    shift = 0.0
     while reading.bank.freedom > 0:
         phase, surplus = _clearest_oscillation(data, index, level, reading)
         if surplus < 0:
@@ -47,10 +50,20 @@ def noisy_value(data: Dataset, index: int, level: int) -> tuple[float, float, fl
         is_worthwhile = cleaner.stderr * np.exp(-surplus / 4) <= reading.stderr
         has_room = len(reading.bank.suspects) < _MOST_SUSPECTS and cleaner.bank.freedom > 1
         if not (is_worthwhile and has_room):
-            shift = min(abs(cleaner.value - reading.value), 2 * data.observables[index].radius)
-            return reading.value, reading.stderr, max(shift, _UNSEEN * reading.stderr)
+            shift = abs(cleaner.value - reading.value)
+            break
         reading = cleaner
-    return reading.value, reading.stderr, _UNSEEN * reading.stderr
+    radius = data.observables[index].radius
+    unseen = max(_UNSEEN * reading.stderr, radius * _unscanned_leak(reading.bank, level))
+    return reading.value, reading.stderr, max(unseen, min(shift, 2 * radius))
+
+
+def _unscanned_leak(bank: FilterBank, level: int) -> float:
+    """How far a level just below the noise passes a sparse filter with few times to spare."""
+    if bank.support is None or len(bank.support) == len(bank.weights):
+        return 0.0
+    leak = np.sqrt(bank.levels.noise) * np.linalg.norm(bank.filters[:, level])
+    return float(leak * np.exp(-max(bank.freedom, 0) / _SPARE_TIMES))
 
 
 def _read(data: Dataset, index: int, level: int, bank: FilterBank) -> Reading:

@@ -58,3 +58,15 @@ def test_estimators_that_need_every_entry_refuse(estimator):
 def test_a_total_too_small_is_refused():
     with pytest.raises(ValueError, match="cannot give one shot"):
         dde.distill(HAMILTONIAN, "00", grid=GRID, shots=dde.Budget(20))
+
+
+@pytest.mark.filterwarnings("ignore::pl_dde.DistillationWarning")
+def test_a_filter_with_no_times_to_spare_widens_the_error_bar():
+    hamiltonian = dde.models.heisenberg(4, J=0.3, seed=0)
+    vectors = dense.eigensystem(hamiltonian, "0000")[1]
+    for seed in range(15):
+        # Fifteen levels, each too weak for B to show, leak through a filter on five times.
+        weak = 0.04 * np.exp(2j * np.pi * np.random.default_rng(seed).random(15))
+        state, how = vectors @ np.append(1, weak), {"grid": dde.TimeGrid(20, 0.5), "seed": seed}
+        result = dde.distill(hamiltonian, state, qp.X(0), shots=dde.Budget(10**6, times=5), **how)
+        assert abs(result.value) < 4 * result.error
