@@ -122,6 +122,8 @@ def _evolution_impurity(data: Dataset, level: int) -> float:
         # Errors at different times point different ways; they do not add up in step.
         weights = abs(levels.filters[:, level])
         drift = float(np.sqrt(np.average(error.drift**2, weights=weights)))
+        # The large filter of a short window amplifies them.
+        drift = max(drift, float(np.linalg.norm(weights * error.drift)))
     coherent = np.hypot(drift, error.generator / _mixing_gap(data, level))
     return float(coherent + _gate_errors(data, level))
 
