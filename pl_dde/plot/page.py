@@ -44,14 +44,14 @@ def summary(result: Result) -> "Figure":
     figure: Figure = import_extra("matplotlib.figure", "plot").Figure(
         figsize=(_PAGE_WIDTH, sum(heights)), layout="constrained"
     )
-    above, below = (
-        figure.add_subfigure(place) for place in figure.add_gridspec(2, height_ratios=heights)
-    )
+    parts = figure.add_gridspec(2, height_ratios=heights)
+    above, below = figure.add_subfigure(parts[0]), figure.add_subfigure(parts[1])
     above.text(
         0.02, 0.5, "\n".join(lines), va="center", family="monospace", size=8, parse_math=False
     )
-    for place, panel in zip(below.add_gridspec(rows, min(len(panels), 2)), panels, strict=False):
-        panel(result, below.add_subplot(place))
+    places = below.add_gridspec(rows, min(len(panels), 2))
+    for index, panel in enumerate(panels):
+        panel(result, below.add_subplot(places[index]))
     return figure
 
 
