@@ -1,12 +1,12 @@
 """A matrix product state in canonical form, and its evolution by layers of gates."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pl_dde.core.arrays import ComplexArray, RealArray
+from pl_dde.core.arrays import Array, RealArray
 from pl_dde.core.checks import positive_number, whole_number
 from pl_dde.evolution.tebd.bonds import Layer
 from pl_dde.evolution.tebd.contraction import Tensors
@@ -42,11 +42,11 @@ class Chain:
     schmidt: list[RealArray]
 
     @classmethod
-    def from_tensors(cls, state: Tensors) -> "Chain":
+    def from_tensors(cls, state: Sequence[Array]) -> "Chain":
         """Bring any matrix product state into canonical form. A real state stays real."""
         is_real = not any(tensor.imag.any() for tensor in state)
         tensors = _left_orthonormal([tensor.real if is_real else tensor for tensor in state])
-        schmidt = [np.ones(1)] * len(tensors)
+        schmidt: list[RealArray] = [np.ones(1)] * len(tensors)
         for site in range(len(tensors) - 1, 0, -1):
             matrix = tensors[site].reshape(len(tensors[site]), -1)
             columns, values, rows = np.linalg.svd(matrix, full_matrices=False)
@@ -74,7 +74,7 @@ class Chain:
         return Chain(tensors, schmidt), dropped
 
 
-def _left_orthonormal(tensors: list[ComplexArray]) -> list[ComplexArray]:
+def _left_orthonormal(tensors: list[Array]) -> list[Array]:
     """The same state, normalised. Scaling on the way keeps a long chain from overflowing."""
     orthonormal = []
     carried = np.ones((1, 1))
@@ -91,4 +91,4 @@ def _norm(state: Tensors) -> float:
     for tensor in state:
         half = (edge @ tensor.reshape(len(tensor), -1)).reshape(2 * len(tensor), -1)
         edge = tensor.reshape(2 * len(tensor), -1).conj().T @ half
-    return float(edge[0, 0].real) ** 0.5
+    return float(np.sqrt(edge[0, 0].real))

@@ -32,7 +32,7 @@ class Sweep(NamedTuple):
 
 def sweeps(mpo: Mpo, truncation: Truncation, rng: np.random.Generator) -> Iterator[Sweep]:
     """Lower the energy of a random state, for as long as the caller asks."""
-    operators = dense_sites(mpo)
+    operators: list[Array] = dense_sites(mpo)
     if not any(operator.imag.any() for operator in operators):
         operators = [operator.real for operator in operators]
     mirrored = [operator.transpose(2, 1, 0, 3) for operator in reversed(operators)]

@@ -63,7 +63,7 @@ def _on_bond(operator: ComplexArray, bond: int, matrix: ComplexArray) -> Complex
 
 def _density(chain: Chain, start: int, stop: int) -> ComplexArray:
     """The density matrix of the sites from `start` up to `stop`."""
-    amplitudes = np.diag(chain.schmidt[start])
+    amplitudes = np.diag(chain.schmidt[start]).astype(complex)
     for tensor in chain.tensors[start:stop]:
         amplitudes = np.tensordot(amplitudes, tensor, axes=1)
     rows = np.moveaxis(amplitudes, 0, -1).reshape(2 ** (stop - start), -1)
