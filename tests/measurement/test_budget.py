@@ -41,7 +41,7 @@ def test_a_device_sees_few_shot_counts():
 def test_few_times_are_spaced_so_as_to_part_the_levels():
     how = {"grid": dde.TimeGrid(3, 1), "shots": dde.Budget(40_000, times=3), "seed": 1}
     result = dde.distill(qp.X(0), {"0": 1, "1": -0.4}, qp.X(0) + 0.5 * qp.Z(0), **how)
-    assert abs(result.value + 1) < 4 * result.error < 0.15
+    assert abs(result.value + 1) < 4 * result.stderr < 0.15
 
 
 @pytest.mark.parametrize("estimator", [dde.MonteCarlo(2), dde.Contraction(2), dde.Extrapolated()])
