@@ -14,11 +14,15 @@ from pl_dde.estimators.purification import denominator_warnings, purify, with_bi
 from pl_dde.estimators.shot_error import Sensitivity, standard_error
 
 _LARGEST_BASE = 0.97
+_EMPHASIS = 4.0
 
 
 @dataclass(frozen=True)
 class Extrapolated(Estimator):
     """Fit ``a + c b^n`` to the contraction at several numbers n of copies, and return a.
+
+    The model holds better the more copies there are, so each residual counts four times as much as
+    the one before.
 
     Args:
         copies: At least three different numbers of copies.
@@ -44,7 +48,7 @@ class Extrapolated(Estimator):
         for index, observable in enumerate(data.observables):
             found = purify(data, index, self.copies)
             values = np.array([one.value for one in found])
-            fit = _fit(np.array(self.copies), values)
+            fit, even = (_fit(np.array(self.copies), values, factor) for factor in (_EMPHASIS, 1))
             slopes = zip(found, fit.slopes, strict=True)
             sensitivity = sum((one.sensitivity * slope for one, slope in slopes), Sensitivity())
             limits.append(fit.limit)
@@ -52,7 +56,8 @@ class Extrapolated(Estimator):
             noise = standard_error(data.noise, found[-1].sensitivity, index)
             spread = np.ptp(values)
             is_flat = spread < max(3 * noise, 1e-9 * observable.radius)
-            if not is_flat and (fit.base > 0.9 or fit.misfit > max(0.02 * spread, 2 * noise)):
+            is_poor = fit.base > 0.9 or even.misfit > max(0.02 * spread, 2 * noise)
+            if is_poor and not is_flat:
                 doubtful.append(observable.name)
         warnings = denominator_warnings(data, self.copies[-1])
         if doubtful:
@@ -71,14 +76,15 @@ class _Fit(NamedTuple):
     """The derivative of the limit by each value."""
 
 
-def _fit(copies: RealArray, values: RealArray) -> _Fit:
+def _fit(copies: RealArray, values: RealArray, emphasis: float) -> _Fit:
     """For a given b the fit is linear, so only b is searched for."""
-    steps = copies - copies[0]
+    steps, weights = copies - copies[0], emphasis ** np.arange(1.0 - len(copies), 1).clip(-8)
+    wanted = weights * (values - values[-1])
 
     def linear_fit(base: float) -> tuple[RealArray, float]:
-        design = np.column_stack([np.ones(len(steps)), base**steps])
-        coefficients = np.linalg.lstsq(design, values - values[-1])[0]
-        return coefficients, float(np.linalg.norm(design @ coefficients - values + values[-1]))
+        design = np.column_stack([weights, weights * base**steps])
+        coefficients = np.linalg.lstsq(design, wanted)[0]
+        return coefficients, float(np.linalg.norm(design @ coefficients - wanted))
 
     bases = np.linspace(1e-6, _LARGEST_BASE, 40)
     best = int(np.argmin([linear_fit(base)[1] for base in bases]))
@@ -88,5 +94,5 @@ def _fit(copies: RealArray, values: RealArray) -> _Fit:
     ).x
     (offset, _), misfit = linear_fit(base)
     jacobian = np.column_stack([np.ones(len(steps)), base**steps, steps * base ** (steps - 1.0)])
-    slopes = np.linalg.pinv(jacobian)[0]
+    slopes = np.linalg.pinv(weights[:, None] * jacobian)[0] * weights
     return _Fit(float(values[-1] + offset), base, misfit / np.sqrt(len(steps)), slopes)
