@@ -1,9 +1,11 @@
 """Time the state-vector simulation beside SciPy, on `heisenberg(n, seed=1)`.
 
 The state is the bitstring of lowest energy. Each time is that of a first call in a new process.
+The last table is the edge error of `Correlators.refine` on the Hubbard model.
 """
 
 import argparse
+import warnings
 
 import numpy as np
 import pennylane as qp
@@ -15,6 +17,7 @@ import pl_dde as dde
 GRID = dde.TimeGrid(200, 0.5)
 # SciPy's sparse matrix of a longer chain takes too much memory.
 LONGEST_FOR_SCIPY = 20
+MARGINS = (0, 2, 5, 10, 50)
 
 
 def chain(n):
@@ -54,6 +57,8 @@ def overlaps_by_scipy(hamiltonian, bits):
 
 
 def spin_by_distill(hamiltonian, bits, evolution):
+    # At 18 qubits the ground state leads by an overlap of 0.407 to 0.404.
+    warnings.filterwarnings("ignore", "No level is dominant")
     result = dde.distill(hamiltonian, bits, qp.Z(0), evolution=evolution)
     return result.value, result.error
 
@@ -93,6 +98,17 @@ def distill_rows(n, evolutions):
         yield n, type(evolution).__name__, f"{seconds:.1f}", f"{peak:.2f}", *beside, f"{error:.0e}"
 
 
+def refine_row(fill):
+    """The largest error of A between the times that lie some intervals from the ends."""
+    problem = dde.models.hubbard(), {"10100101": 1, "01011010": 1}, qp.Z(0) @ qp.Z(1)
+    levels = dde.distill(*problem).spectrum
+    dt = fill * 2 * np.pi / (levels[-1].energy - levels[0].energy)
+    fine = dde.measure(*problem, grid=dde.TimeGrid(100 * dt, dt)).refine(4)
+    errors = abs(fine.A - dde.measure(*problem, grid=fine.grid).A)
+    inner = (slice(4 * margin, len(errors) - 4 * margin) for margin in MARGINS)
+    return f"{fill:.0%}", *(f"{errors[times, times].max():.0e}" for times in inner)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     size = parser.add_mutually_exclusive_group()
@@ -121,4 +137,8 @@ if __name__ == "__main__":
             "`error`",
         ],
         (row for n, evolutions in cases.items() for row in distill_rows(n, evolutions)),
+    )
+    print_table(
+        ["Fill", *(f"{margin} intervals in" for margin in MARGINS)],
+        map(refine_row, (0.3, 0.5, 0.7, 0.9)),
     )

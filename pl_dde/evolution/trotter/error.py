@@ -36,6 +36,7 @@ _SUSCEPTIBILITY = 0.8
 # The errors that a choice of steps aims at. At order 1, a better state takes too many steps.
 _LEVEL_TOLERANCE = 1e-3
 _STATE_TOLERANCES = {1: 1e-2, 2: 1e-3, 4: 1e-3}
+_MAX_STEPS = 10**7
 _BITSTRINGS = 12
 _MAX_REFINEMENT = 64
 # The distance of two states cannot exceed 2, so from about here it understates the error.
@@ -54,7 +55,9 @@ class FormulaError:
 
     def __init__(self, problem: Problem, order: int, is_even: bool = False) -> None:
         self._hamiltonian = problem.hamiltonian
-        self._order, self._scale = (2, _EVEN_FIRST_ORDER) if is_even and order == 1 else (order, 1)
+        self._order, self._scale = order, 1.0
+        if is_even and order == 1:
+            self._order, self._scale = 2, _EVEN_FIRST_ORDER
         self._typical = typical_transitions(problem.hamiltonian)
         specific = (basis_transitions(problem.hamiltonian, bits) for bits in _bitstrings(problem))
         self._all = (self._typical, *specific)
@@ -80,7 +83,13 @@ class FormulaError:
         if self.is_exact:
             return 1
         generator = _STATE_TOLERANCES[self._order] / duration
-        return self._steps_within(interval, [generator] * len(self._all))
+        steps = self._steps_within(interval, [generator] * len(self._all))
+        if (total := (steps - 2) * duration / interval) > _MAX_STEPS:
+            raise ValueError(
+                f"Trotter(order={self._order}) needs about {total:.1g} steps to stay accurate "
+                f"until t = {duration:g}. Raise the order, shorten the times, or give steps."
+            )
+        return steps
 
     def measured(self, vector: ComplexArray, step: float, steps: int, width: float) -> float:
         """The generator on a state and on that state some `steps` later, against finer steps.

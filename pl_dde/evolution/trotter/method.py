@@ -173,7 +173,7 @@ class _TrotterPropagator(Propagator):
         origin = self.problem.state.vector()
         states = np.empty((len(times), len(origin)), complex)
         states[times == 0] = origin
-        total = np.count_nonzero(np.unique(times))
+        total = len(np.unique(times[times != 0]))
         with progress_bar(self.job.progress, "Trotter", total, "interval") as bar:
             for sign in (1, -1):
                 for time, vector in self._outward(origin, times, sign, steps_in):

@@ -142,5 +142,7 @@ def test_bad_settings_are_refused_by_name(settings, error):
 def test_what_cannot_be_simulated_is_refused():
     with pytest.raises(ValueError, match="mixed states"):
         dde.evolve(qp.X(0), "0", [1.0], evolution=dde.Trotter(noise=0.01))
+    with pytest.raises(ValueError, match="Raise the order"):
+        dde.evolve(qp.X(0) + qp.Z(0), "0", [1e6], evolution=dde.Trotter())
     with pytest.raises(ValueError, match="Simulating 50 qubits"):
         dde.distill(dde.models.heisenberg(50), "01" * 25, evolution=dde.Trotter())
