@@ -8,6 +8,7 @@ from typing import Any
 
 def whole_number(name: str, value: Any, *, minimum: int = 1, limit: float = 1e15) -> int:
     """Return `value` as an int. A float such as ``1e6`` counts if it is whole."""
+    value = _unwrapped(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     number: Any = value
@@ -20,8 +21,7 @@ def whole_number(name: str, value: Any, *, minimum: int = 1, limit: float = 1e15
 
 def finite_number(name: str, value: Any) -> float:
     """Return `value` as a finite float."""
-    if getattr(value, "shape", None) == ():
-        value = value.item()
+    value = _unwrapped(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a real number, not {value!r}.")
     if not math.isfinite(value):
@@ -47,3 +47,8 @@ def instance_of(name: str, value: Any, kind: type, example: str) -> None:
     """Refuse a `value` of the wrong type, showing an `example` of a right one."""
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be an object such as {example}, not {value!r}.")
+
+
+def _unwrapped(value: Any) -> Any:
+    """The number in an array or a tensor without axes."""
+    return value.item() if getattr(value, "shape", None) == () else value

@@ -12,6 +12,7 @@ from pl_dde.core.noise import ObservableNoise, Scatter, ShotNoise
 
 _ROUNDING = 1e-13
 _SINGLE_PRECISION = 1e-5
+_SMALLEST_BLOCK, _LARGEST_BLOCK = 20, 300
 
 
 def dataset_from_arrays(grid: TimeGrid, A: ArrayLike, B: ArrayLike, shots: int | None) -> Dataset:
@@ -41,7 +42,7 @@ def dataset_from_arrays(grid: TimeGrid, A: ArrayLike, B: ArrayLike, shots: int |
         matrices.append(_compact(entries, radius))
         radii.append(radius)
         if shots is not None:
-            scatters.append(_scatter(matrices[-1], len(grid), shots, radius, both_halves_measured))
+            scatters.append(_scatter(matrices[-1], entries, shots, radius, both_halves_measured))
     noise = None
     if scatters:
         parts = tuple(ObservableNoise(0.0, (scatter,)) for scatter in scatters[1:])
@@ -93,11 +94,26 @@ def _compact(entries: ComplexArray, radius: float) -> TwoTimeMatrix:
 
 
 def _scatter(
-    matrix: TwoTimeMatrix, size: int, shots: int, radius: float, both_halves: bool
+    matrix: TwoTimeMatrix, entries: ComplexArray, shots: int, radius: float, both_halves: bool
 ) -> Scatter:
-    """The largest variance of outcomes of size 1, or of the largest entry if that is bigger."""
-    # Noise alone lifts the largest entry of a unit-sized observable by a few standard errors.
-    outcome = max(1.0, radius / (1 + 4 / np.sqrt(shots)))
-    shape = (2, size) if isinstance(matrix, Toeplitz) else (2, size, size)
+    """The variance of outcomes of size 1, unless the entries show another size."""
     total = 2 * shots if both_halves else shots
-    return Scatter(np.broadcast_to(total, shape), np.broadcast_to(outcome**2 / total, shape))
+    # Noise alone lifts the largest entry of a unit-sized observable by a few standard errors.
+    deviation = max(1.0, radius / (1 + 4 / np.sqrt(shots))) / np.sqrt(total)
+    seen = _visible_noise(entries) if isinstance(matrix, Dense) else 0.0
+    if seen > _SINGLE_PRECISION * radius and not deviation / 2 < seen < 1.5 * deviation:
+        deviation = 1.2 * seen
+    shape = (2, len(entries)) if isinstance(matrix, Toeplitz) else (2, *entries.shape)
+    return Scatter(np.broadcast_to(total, shape), np.broadcast_to(deviation**2, shape))
+
+
+def _visible_noise(entries: ComplexArray) -> float:
+    """The standard deviation of each part of an entry; 0 if the matrix is too small to tell.
+
+    The signal has a low rank. Noise spreads the other eigenvalues over a semicircle, whose lower
+    quartile in size lies at 0.4 times ``sqrt(2 N)`` deviations.
+    """
+    block = entries[:_LARGEST_BLOCK, :_LARGEST_BLOCK]
+    if len(block) < _SMALLEST_BLOCK:
+        return 0.0
+    return float(np.quantile(abs(np.linalg.eigvalsh(block)), 0.25) / 0.4 / np.sqrt(2 * len(block)))

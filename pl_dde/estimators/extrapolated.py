@@ -55,7 +55,7 @@ class Extrapolated(Estimator):
             errors.append(standard_error(data.noise, sensitivity, index))
             noise = standard_error(data.noise, found[-1].sensitivity, index)
             spread = np.ptp(values)
-            is_flat = spread < max(3 * noise, 1e-9 * observable.radius)
+            is_flat = spread <= 3 * noise + 1e-9 * (observable.radius + abs(values[-1]))
             is_poor = fit.base > 0.9 or even.misfit > max(0.02 * spread, 2 * noise)
             if is_poor and not is_flat:
                 doubtful.append(observable.name)

@@ -27,7 +27,7 @@ _UNSEEN = 0.75
 _SPARE_TIMES = 4
 
 
-class Reading(NamedTuple):
+class _Reading(NamedTuple):
     """An observable through one filter."""
 
     bank: FilterBank
@@ -36,8 +36,17 @@ class Reading(NamedTuple):
     deviation: ComplexArray
 
 
-def noisy_value(data: Dataset, index: int, level: int) -> tuple[float, float, float]:
-    """The value, its standard error, and the bias from hidden levels that remain."""
+class NoisyValue(NamedTuple):
+    """A value, its errors from shots and from hidden levels, and its filter as one column."""
+
+    value: float
+    stderr: float
+    systematic: float
+    filter: ComplexArray
+
+
+def noisy_value(data: Dataset, index: int, level: int) -> NoisyValue:
+    """One observable in one level."""
     reading = _read(data, index, level, FilterBank(find_levels(data), data.support))
     shift = 0.0
     while reading.bank.freedom > 0:
@@ -55,7 +64,8 @@ def noisy_value(data: Dataset, index: int, level: int) -> tuple[float, float, fl
         reading = cleaner
     radius = data.observables[index].radius
     unseen = max(_UNSEEN * reading.stderr, radius * _unscanned_leak(reading.bank, level))
-    return reading.value, reading.stderr, max(unseen, min(shift, 2 * radius))
+    systematic = max(unseen, min(shift, 2 * radius))
+    return NoisyValue(reading.value, reading.stderr, systematic, reading.bank.filters[:, [level]])
 
 
 def _unscanned_leak(bank: FilterBank, level: int) -> float:
@@ -66,18 +76,18 @@ def _unscanned_leak(bank: FilterBank, level: int) -> float:
     return float(leak * np.exp(-max(bank.freedom, 0) / _SPARE_TIMES))
 
 
-def _read(data: Dataset, index: int, level: int, bank: FilterBank) -> Reading:
+def _read(data: Dataset, index: int, level: int, bank: FilterBank) -> _Reading:
     own = bank.filters[:, [level]]
     through_a, through_b = data.a[index].apply(own), data.b.apply(own)
     norm = np.vdot(own, through_b).real
     value = float(np.vdot(own, through_a).real / norm)
     deviation = (through_a - value * through_b)[:, 0]
     stderr = standard_error(data.noise, bank.sensitivity(level, value, deviation), index)
-    return Reading(bank, value, stderr / abs(norm), deviation)
+    return _Reading(bank, value, stderr / abs(norm), deviation)
 
 
 def _clearest_oscillation(
-    data: Dataset, index: int, level: int, reading: Reading
+    data: Dataset, index: int, level: int, reading: _Reading
 ) -> tuple[float, float]:
     """Its phase per step, and by how much its squared signal-to-noise ratio passes chance."""
     bank = reading.bank
@@ -96,4 +106,7 @@ def _clearest_oscillation(
     sensitivity = Sensitivity(((probe, own),), ((probe, -reading.value * own),)) * along
     rounding = 1e-10 * sizes[best] * data.observables[index].radius + np.finfo(float).tiny
     noise = standard_error(data.noise, sensitivity, index) + rounding
+    if (drift := data.evolution_error.drift) is not None:
+        # The evolution's own errors oscillate too, and the error bar already counts them.
+        noise += data.observables[index].radius * (abs(probe) @ drift)
     return float(phases[best]), float((abs(signals[best]) / noise) ** 2 / 2 - thresholds[best])

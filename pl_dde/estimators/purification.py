@@ -19,6 +19,7 @@ from pl_dde.estimators.resolved import resolve
 from pl_dde.estimators.shot_error import Sensitivity, standard_error
 
 _WINDOW_LIMIT = 0.01
+_RIVAL = 0.9
 
 
 @per_dataset
@@ -74,7 +75,12 @@ def with_bias(
         value=value,
         stderr=stderr,
         systematic=systematic,
-        warnings=(*reference.warnings, *_window_warnings(data, reference, mean), *warnings),
+        warnings=(
+            *reference.warnings,
+            *_rival_warnings(reference),
+            *_window_warnings(data, reference, mean),
+            *warnings,
+        ),
     )
 
 
@@ -108,6 +114,17 @@ def _powers(values: RealArray, copies: float) -> tuple[RealArray, RealArray]:
     return powers, np.where(apart, slopes, derivatives)
 
 
+def _rival_warnings(reference: Estimate) -> list[str]:
+    """Whether a level is so nearly as heavy as the target that copies hardly suppress it."""
+    overlaps = sorted(level.overlap for level in reference.spectrum)[-2:]
+    if len(overlaps) < 2 or overlaps[0] < _RIVAL * overlaps[1]:
+        return []
+    return [
+        f"No level is dominant enough for this estimator: two have the overlaps {overlaps[1]:.3g} "
+        f"and {overlaps[0]:.3g}. Use Resolved(), or start from a better state."
+    ]
+
+
 def _window_warnings(data: Dataset, reference: Estimate, mean: RealArray) -> list[str]:
     """Whether the Gaussian, and not the number of copies, is what limits the estimate."""
     for index, observable in enumerate(data.observables):
@@ -117,7 +134,7 @@ def _window_warnings(data: Dataset, reference: Estimate, mean: RealArray) -> lis
         threshold = max(
             _WINDOW_LIMIT * observable.radius, 3 * noise, abs(mean[index] - limit.value)
         )
-        if left > threshold:
+        if left > threshold + 1e-9 * abs(limit.value):
             return [
                 f"The window is too short for this estimator: even infinitely many copies leave "
                 f"{observable.name} off by {left:.2g}. Raise t_max and sigma, or use Resolved()."

@@ -11,7 +11,7 @@ from pl_dde.estimators.energies import level_energies, target_energy
 from pl_dde.estimators.impurity import impurity, impurity_warnings, observable_bias
 from pl_dde.estimators.levels import filtered_mean, find_levels
 from pl_dde.estimators.noisy_value import noisy_value
-from pl_dde.estimators.targets import checked_target, choice_warnings, choose_level
+from pl_dde.estimators.targets import branch_shift, checked_target, choice_warnings, choose_level
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def resolve(data: Dataset, target: Target) -> Estimate:
     indices = range(len(data.a))
     value, stderr, hidden = np.transpose([_expectation(data, i, level) for i in indices])
     bias = np.array([observable_bias(data, i, level, error) for i in indices])
-    own, spectrum = _spectrum(data, level)
+    own, spectrum = _spectrum(data, level, branch_shift(data, target, level))
     warnings = [
         *choice_warnings(data, target, level, error.evolution),
         *_noise_warnings(data, level),
@@ -64,19 +64,19 @@ def resolve(data: Dataset, target: Target) -> Estimate:
 def _expectation(data: Dataset, index: int, level: int) -> tuple[float, float, float]:
     """The value, its standard error, and the bias from levels that only A reveals."""
     if data.noise is not None:
-        return noisy_value(data, index, level)
+        return noisy_value(data, index, level)[:3]
     return filtered_mean(data, data.a[index], level), 0.0, 0.0
 
 
-def _spectrum(data: Dataset, target: int) -> tuple[Level, tuple[Level, ...]]:
-    levels, energies = find_levels(data), level_energies(data)
+def _spectrum(data: Dataset, target: int, shift: float) -> tuple[Level, tuple[Level, ...]]:
+    levels, energies = find_levels(data), level_energies(data) + shift
     found = {
         index: Level(
             float(energies[index]), float(levels.overlaps[index]), float(levels.widths[index])
         )
         for index in np.flatnonzero(levels.populated).tolist()
     }
-    found[target] = replace(found[target], energy=target_energy(data, target))
+    found[target] = replace(found[target], energy=target_energy(data, target) + shift)
     return found[target], tuple(sorted(found.values(), key=lambda level: level.energy))
 
 

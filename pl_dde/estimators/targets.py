@@ -5,10 +5,10 @@ import numpy as np
 from pl_dde.core.checks import finite_number
 from pl_dde.core.dataset import Dataset
 from pl_dde.estimators.base import Target
-from pl_dde.estimators.energies import level_energies
+from pl_dde.estimators.energies import level_energies, period, phase_energies
 from pl_dde.estimators.levels import find_levels
 
-_TIE = 0.98
+_TIE = 0.995
 # Users take a level of a few per cent for populated, so say when noise would hide one.
 _VISIBLE_OVERLAP = 0.04
 
@@ -28,14 +28,28 @@ def choose_level(data: Dataset, target: Target) -> int:
     if target == "dominant":
         return int(levels.overlaps.argmax())
     energies = level_energies(data)
+    if data.band is None and not isinstance(target, str):
+        energies = phase_energies(data, target)
     distances = energies if isinstance(target, str) else abs(energies - target)
     return int(np.where(levels.populated, distances, np.inf).argmin())
+
+
+def branch_shift(data: Dataset, target: Target, level: int) -> float:
+    """Data without a Hamiltonian fixes no branch of the energies, but a numeric target does."""
+    if data.band is not None or isinstance(target, str):
+        return 0.0
+    return float(phase_energies(data, target)[level] - level_energies(data)[level])
 
 
 def choice_warnings(data: Dataset, target: Target, level: int, state_error: float) -> list[str]:
     """Whether another level might be the one that the user means."""
     levels, energies = find_levels(data), level_energies(data)
     others = np.flatnonzero(np.arange(len(energies)) != level)
+    if target == "lowest" and data.band is None and _may_wrap(data):
+        return [
+            f"These correlators give energies only modulo {period(data):.4g}, and their levels lie "
+            "near both ends of that range, so the lowest is not certain. Give an energy as target."
+        ]
     if target != "dominant":
         if levels.floor < _VISIBLE_OVERLAP:
             return []
@@ -54,3 +68,9 @@ def choice_warnings(data: Dataset, target: Target, level: int, state_error: floa
         f"overlaps {levels.overlaps[level]:.3g} and {levels.overlaps[rival]:.3g}. Choose one with "
         "Resolved(target='lowest') or Resolved(target=energy), or start from a better state."
     ]
+
+
+def _may_wrap(data: Dataset) -> bool:
+    """Whether the widest gap on the circle of phases lies elsewhere than at the branch cut."""
+    energies = np.sort(level_energies(data)[find_levels(data).populated])
+    return bool(np.diff(energies).max(initial=0) > period(data) - np.ptp(energies))

@@ -22,6 +22,7 @@ def assemble(
     """Join all results. With a `support`, A was measured between those times only."""
     size, phases = len(experiment.grid), experiment.phases
     b_numbers, b_scatter = _overlaps(measured, size, experiment.b_by_lag)
+    turns = _turns(phases, experiment.b_by_lag)
     matrices, noises = [], []
     for index, observable in enumerate(experiment.problem.observables):
         own = [(s, t) for s, t in measured if index in s.setting.pieces]
@@ -29,15 +30,16 @@ def assemble(
         if support is not None:
             inside = np.isin(np.arange(size), support)
             numbers = _by_entry(numbers) * np.outer(inside, inside)
-        matrices.append(_matrix(numbers, phases))
+        matrices.append(_matrix(numbers, turns))
         noises.append(own_noise)
     data = experiment.propagator.dataset(
-        experiment.grid, tuple(matrices), _matrix(b_numbers, phases)
+        experiment.grid, tuple(matrices), _matrix(b_numbers, turns)
     )
     has_shots = any(tallies.shots.any() for _, tallies in measured)
     noise = ShotNoise(b_scatter, tuple(noises), phases) if has_shots else None
     error = replace(data.evolution_error, decay=experiment.error_rate)
-    return replace(data, noise=noise, support=support, evolution_error=error)
+    warnings = (*data.warnings, *experiment.warnings)
+    return replace(data, noise=noise, support=support, evolution_error=error, warnings=warnings)
 
 
 def assemble_overlaps(experiment: Experiment, measured: Measured) -> Dataset:
@@ -128,7 +130,11 @@ def _piece(series: Series, tallies: Tallies, column: int, centre: float, size: i
     scatter = (
         variances[:, column] - 2 * centre * covariances[:, column] + centre**2 * variances[:, 0]
     )
-    variance = _shot_variance(np.maximum(scatter, 0), mean, shots) * series.weights**2
+    # Even if all shots agree, an outcome may be rare enough to have been missed.
+    missed = (2 * list(series.setting.pieces.values())[column - 1].one_norm) ** 2 / (
+        1 + shots.sum()
+    )
+    variance = (_shot_variance(np.maximum(scatter, 0), mean, shots) + missed) * series.weights**2
     shared = (covariances[:, column] - centre * variances[:, 0]) * series.weights * series.feeds_b
     return np.stack(
         [
@@ -152,11 +158,18 @@ def _by_entry(numbers: Array) -> Array:
     return np.stack([np.triu(scipy.linalg.toeplitz(part)) for part in numbers])
 
 
-def _matrix(numbers: RealArray, phases: RealArray) -> TwoTimeMatrix:
-    """Restore the phases that the circuits left out."""
+def _turns(phases: RealArray, by_lag: bool) -> ComplexArray:
+    """The factor that the circuits left out of each entry.
+
+    A holds a multiple of B, which may be huge. So both must round these factors alike.
+    """
+    first_row = np.exp(1j * (phases - phases[0]))
+    return Toeplitz(first_row).dense() if by_lag else np.outer(first_row.conj(), first_row)
+
+
+def _matrix(numbers: RealArray, turns: ComplexArray) -> TwoTimeMatrix:
     values: ComplexArray = numbers[0] + 1j * numbers[1]
-    turns = np.exp(1j * (phases - phases[0]))
     if values.ndim == 1:
-        return Toeplitz(values * turns)
-    upper = np.triu(values * np.outer(turns.conj(), turns), 1)
+        return Toeplitz(values * turns[0])
+    upper = np.triu(values * turns, 1)
     return Dense(upper + upper.conj().T + np.diag(values.diagonal().real))

@@ -26,11 +26,12 @@ Places = tuple[IntArray, IntArray, IntArray]
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """One evolution on one grid, measured by one protocol."""
+    """One evolution on one grid, measured by one protocol, with any doubts about the grid."""
 
     propagator: Propagator
     grid: TimeGrid
     protocol: HadamardTest
+    warnings: tuple[str, ...] = ()
 
     @property
     def problem(self) -> Problem:

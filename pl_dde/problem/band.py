@@ -14,6 +14,7 @@ from pl_dde.problem.problem import Problem
 
 _MAX_PRODUCTS = 10**6
 _MAX_NODES = 8
+_LEAST_WEIGHT = 1e-7
 
 _SparseState = dict[int, complex]
 
@@ -30,6 +31,12 @@ class Quadrature(NamedTuple):
     energies: RealArray
     weights: RealArray
     is_complete: bool
+
+    @property
+    def gap(self) -> float:
+        """From the heaviest level to its nearest neighbour; infinite if there is none."""
+        distances = abs(self.energies - self.energies[self.weights.argmax()])
+        return float(distances[distances > 0].min(initial=math.inf))
 
 
 def a_priori_band(problem: Problem) -> EnergyBand:
@@ -67,7 +74,9 @@ def quadrature(problem: Problem) -> Quadrature | None:
     if not means:
         return None
     energies, vectors = scipy.linalg.eigh_tridiagonal(means, spreads[1:-1])
-    return Quadrature(energies + hamiltonian.constant, vectors[0] ** 2, is_complete=not state)
+    weights = vectors[0] ** 2
+    kept = weights > _LEAST_WEIGHT
+    return Quadrature(energies[kept] + hamiltonian.constant, weights[kept], is_complete=not state)
 
 
 def _sparse(amplitudes: Mapping[str, complex]) -> _SparseState:

@@ -7,13 +7,11 @@ from pl_dde.core.dataset import Dataset
 from pl_dde.estimators.base import Needs
 from pl_dde.evolution.base import Job, Propagator, start
 from pl_dde.measurement.budget import Budget
-from pl_dde.measurement.experiment import Experiment
-from pl_dde.measurement.protocol import HadamardTest
 from pl_dde.measurement.shots import measure_with
 from pl_dde.measurement.sources import Source
 from pl_dde.problem.problem import Problem
 from pl_dde.workflow.jobs import open_job
-from pl_dde.workflow.measuring_grid import measuring_grid
+from pl_dde.workflow.measuring_grid import experiment_for
 from pl_dde.workflow.recipe import Recipe
 from pl_dde.workflow.rehearsal import with_hindsight
 from pl_dde.workflow.windows import converged_correlators
@@ -46,9 +44,8 @@ def with_record(data: Dataset, recipe: Recipe, job: Job) -> Dataset:
 
 
 def _by_hadamard_tests(propagator: Propagator, recipe: Recipe, needs: Needs) -> Dataset:
-    grid = recipe.grid or measuring_grid(propagator, needs.target)
-    source = Source(Experiment(propagator, grid, recipe.protocol or HadamardTest()))
+    source = Source(experiment_for(propagator, recipe, needs.target))
     data = source.completed(measure_with(recipe.shots, source, needs.target))
     if source.has_device or propagator.has_gate_noise:
         return data
-    return with_hindsight(data, propagator.correlators(grid), needs.target)
+    return with_hindsight(data, propagator.correlators(data.grid), needs.target)

@@ -7,11 +7,13 @@ import numpy as np
 from pl_dde.core.dataset import EnergyBand
 from pl_dde.core.grid import TimeGrid
 from pl_dde.estimators.base import Target
-from pl_dde.estimators.energies import level_energies
 from pl_dde.estimators.levels import find_levels
 from pl_dde.estimators.targets import choose_level
 from pl_dde.evolution.base import Propagator
+from pl_dde.measurement.experiment import Experiment
+from pl_dde.measurement.protocol import HadamardTest
 from pl_dde.problem.band import Quadrature, quadrature
+from pl_dde.workflow.recipe import Recipe
 from pl_dde.workflow.windows import band_width, grid_of, safe_step
 
 # The fewest and the most steps on each side of t = 0, on a device and for drawn shots.
@@ -19,13 +21,32 @@ _MEASURED_STEPS = (6, 15)
 _DRAWN_STEPS = (12, 60)
 # t_max covers this many periods of the gap.
 _PERIODS = 2.0
+# Two levels that drift apart by a smaller phase within t_max merge under shot noise.
+_LEAST_PHASE = 1.5
 
 
-def measuring_grid(propagator: Propagator, target: Target) -> TimeGrid:
-    """A grid for Hadamard tests. Their number grows with its square, so it is small."""
+def experiment_for(
+    propagator: Propagator, recipe: Recipe, target: Target = "dominant"
+) -> Experiment:
+    """Complete the recipe. A chosen grid is small, as circuits grow with its square."""
+    protocol = recipe.protocol or HadamardTest()
+    if recipe.grid is not None:
+        return Experiment(propagator, recipe.grid, protocol)
     if propagator.job.may_simulate:
-        return _grid_from_simulation(propagator, target)
-    return _grid_from_moments(propagator.band(), quadrature(propagator.problem))
+        return Experiment(propagator, _grid_from_simulation(propagator, target), protocol)
+    nodes = quadrature(propagator.problem)
+    grid = _grid_from_moments(propagator.band(), nodes)
+    return Experiment(propagator, grid, protocol, _clipping_warnings(grid, nodes))
+
+
+def _clipping_warnings(grid: TimeGrid, nodes: Quadrature | None) -> tuple[str, ...]:
+    if nodes is None or nodes.gap * grid.t_max > _LEAST_PHASE:
+        return ()
+    return (
+        f"The window is too short: the moments of H hint at a gap of {nodes.gap:.2g}, and a grid "
+        f"chosen for a device stops at t_max = {grid.t_max:.3g}. Give grid=TimeGrid("
+        f"{2 * np.pi / nodes.gap:.3g}, {grid.dt:.3g}), with shots=Budget(total) to save circuits.",
+    )
 
 
 def _grid_from_moments(band: EnergyBand, nodes: Quadrature | None) -> TimeGrid:
@@ -33,15 +54,14 @@ def _grid_from_moments(band: EnergyBand, nodes: Quadrature | None) -> TimeGrid:
     width, (fewest, most) = band.high - band.low, _MEASURED_STEPS
     if nodes is None or not band.spread:
         return grid_of(most if band.spread is None else fewest, safe_step(width))
-    energies, weights = (values[nodes.weights > 1e-7] for values in nodes[:2])
+    energies = nodes.energies
     if len(energies) == 1:
         return grid_of(
             fewest if nodes.is_complete else most, safe_step(min(width, 20 * band.spread))
         )
     # Bounds from coefficients are loose, and the outer nodes fall short of the outer levels.
     dt = safe_step(min(width, float(np.ptp(energies)) * (1.1 if nodes.is_complete else 1.5)))
-    gap = np.sort(abs(energies - energies[weights.argmax()]))[1]
-    t_max = _PERIODS * (0.75 if nodes.is_complete else 1.0) * 2 * np.pi / gap
+    t_max = _PERIODS * (0.75 if nodes.is_complete else 1.0) * 2 * np.pi / nodes.gap
     steps = int(np.clip(math.ceil(t_max / dt), fewest, most))
     return grid_of(steps, min(dt, t_max / steps))
 
@@ -51,8 +71,8 @@ def _grid_from_simulation(propagator: Propagator, target: Target) -> TimeGrid:
     dt = safe_step(band_width(propagator))
     trial = grid_of(min(_DRAWN_STEPS[1], propagator.max_times // 2), dt)
     data = propagator.rehearsal().correlators(trial)
-    level, energies = choose_level(data, target), level_energies(data)
-    gaps = np.delete(abs(energies - energies[level]), level)
-    gap = gaps[np.delete(find_levels(data).overlaps, level) > 1e-5].min(initial=np.inf)
-    steps = np.clip(_PERIODS * 2 * np.pi / max(gap * dt, 1e-9), *_DRAWN_STEPS)
+    levels, level = find_levels(data), choose_level(data, target)
+    turns = np.delete(abs(np.angle(levels.steps / levels.steps[level])), level)
+    turn = turns[np.delete(levels.overlaps, level) > 1e-5].min(initial=np.inf)
+    steps = np.clip(_PERIODS * 2 * np.pi / max(turn, 1e-9), *_DRAWN_STEPS)
     return grid_of(math.ceil(steps), dt)

@@ -10,17 +10,15 @@ from pl_dde.core.errors import warn
 from pl_dde.core.grid import TimeGrid
 from pl_dde.core.result import Result
 from pl_dde.estimators.base import as_result
-from pl_dde.estimators.real_copies import ChainMeans, from_real_copies
+from pl_dde.estimators.real_copies import from_real_copies
 from pl_dde.evolution.base import Evolution, start
 from pl_dde.measurement.assembly import assemble_overlaps
 from pl_dde.measurement.derangement import Derangement
-from pl_dde.measurement.experiment import Experiment
-from pl_dde.measurement.protocol import HadamardTest
 from pl_dde.measurement.sources import Source
 from pl_dde.problem.problem import Problem
 from pl_dde.workflow.acquisition import with_record
 from pl_dde.workflow.jobs import FilePath, Seed, open_job
-from pl_dde.workflow.measuring_grid import measuring_grid
+from pl_dde.workflow.measuring_grid import experiment_for
 from pl_dde.workflow.recipe import Recipe
 
 
@@ -30,7 +28,7 @@ def multicopy(
     observable: Any = None,
     *,
     copies: int,
-    samples: int = 1000,
+    samples: int = 400,
     evolution: Evolution | None = None,
     grid: TimeGrid | None = None,
     wires: Any = None,
@@ -92,14 +90,10 @@ def multicopy(
             raise ValueError(
                 "multicopy cannot simulate gate noise by itself. Add device='default.mixed'."
             )
-        grid = recipe.grid or measuring_grid(propagator, "dominant")
-        source = Source(Experiment(propagator, grid, HadamardTest()))
+        source = Source(experiment_for(propagator, recipe))
+        grid = source.experiment.grid
         chains = job.rng.choice(len(grid), (samples, copies), p=grid.weights)
-        test = Derangement(source, chains, shots)
-        means = [
-            ChainMeans(tuple(series.setting.pieces), tallies.means)
-            for series, tallies in zip(test.series, test.measure(), strict=True)
-        ]
+        means = Derangement(source, chains, shots).measure()
         # B has few circuits, so it can afford a share of the shots that all the samples take.
         for_b = source.experiment.b_series(shots and shots * max(1, samples // (8 * len(grid))))
         (tallies,) = source.measure([for_b], "Measuring B")

@@ -5,13 +5,12 @@ from typing import Any
 
 from pl_dde.core.grid import TimeGrid
 from pl_dde.evolution.base import Evolution, start
-from pl_dde.measurement.experiment import Experiment
 from pl_dde.measurement.plan import Plan
 from pl_dde.measurement.protocol import HadamardTest
 from pl_dde.measurement.shots import ShotPolicy
 from pl_dde.problem.problem import Problem
 from pl_dde.workflow.jobs import Seed, open_job
-from pl_dde.workflow.measuring_grid import measuring_grid
+from pl_dde.workflow.measuring_grid import experiment_for
 from pl_dde.workflow.recipe import Recipe
 
 
@@ -44,8 +43,7 @@ def plan(
     recipe = Recipe.parse(evolution, grid, shots, protocol, needs_gates=True)
     with open_job(problem, {}, device=None, seed=seed, progress=False, **recipe.shot_fields) as job:
         propagator = start(recipe.evolution, problem, replace(job, may_simulate=False))
-    grid = recipe.grid or measuring_grid(propagator, "dominant")
-    experiment = Experiment(propagator, grid, recipe.protocol or HadamardTest())
+    experiment = experiment_for(propagator, recipe)
     if experiment.interferometer is None:
         raise ValueError(f"{recipe.evolution} has no circuits to plan. Use evolution=Trotter().")
     return Plan(experiment, recipe.shots, recipe.description)

@@ -1,4 +1,8 @@
-"""What a simulation knows about drawn shots, and a device could not."""
+"""What a simulation knows about drawn shots, and a device could not.
+
+It can tell whether the settings would mislead on a device. Values and error bars still come from
+the drawn data alone.
+"""
 
 from dataclasses import replace
 
@@ -8,27 +12,28 @@ from pl_dde.core.dataset import Dataset
 from pl_dde.core.matrices import Dense, Toeplitz, TwoTimeMatrix
 from pl_dde.estimators.aliasing import aliasing, aliasing_warnings
 from pl_dde.estimators.base import Target
-from pl_dde.estimators.energies import may_alias
+from pl_dde.estimators.energies import level_energies, may_alias
 from pl_dde.estimators.impurity import window_impurity, window_warnings
-from pl_dde.estimators.levels import find_levels
+from pl_dde.estimators.levels import filtered_mean, find_levels
+from pl_dde.estimators.noisy_value import noisy_value
 from pl_dde.estimators.targets import choose_level
 
-# A level nearer than this, in units of the window's resolution, passes the target's filter.
-_NEAR = 0.7
-_NOTICEABLE_SHARE = 1e-4
+# A leak that biases a value by this many error bars is a warning.
+_HARMFUL_LEAK = 2.5
 
 
 def with_hindsight(drawn: Dataset, exact: Dataset, target: Target) -> Dataset:
-    """Add the diagnoses that need noiseless data. Values and standard errors do not change."""
-    h = _h_with_noise_of_b(drawn, exact) if may_alias(drawn) else None
+    """Add the diagnoses that need noiseless data."""
+    drawn = replace(drawn, h=_h_with_noise_of_b(drawn, exact) if may_alias(drawn) else None)
     if drawn.noise is None:
-        return replace(drawn, h=h)
-    level = choose_level(exact, target)
-    doubts = window_warnings(exact, window_impurity(exact, level)[0]) or _merged_levels(
-        drawn, exact, level
+        return drawn
+    meant, found = choose_level(exact, target), choose_level(drawn, target)
+    doubts = aliasing_warnings(exact, aliasing(exact, meant)) + (
+        window_warnings(exact, window_impurity(exact, meant)[0])
+        or _hidden_target(drawn, found, exact, meant)
+        or _hidden_neighbours(drawn, found, exact, meant)
     )
-    doubts += aliasing_warnings(exact, aliasing(exact, level))
-    return replace(drawn, h=h, warnings=(*drawn.warnings, *doubts))
+    return replace(drawn, warnings=(*drawn.warnings, *doubts)) if doubts else drawn
 
 
 def _h_with_noise_of_b(drawn: Dataset, exact: Dataset) -> TwoTimeMatrix | None:
@@ -41,19 +46,29 @@ def _h_with_noise_of_b(drawn: Dataset, exact: Dataset) -> TwoTimeMatrix | None:
     return Dense(exact.h.dense() + mean * (drawn.b.dense() - exact.b.dense()))
 
 
-def _merged_levels(drawn: Dataset, exact: Dataset, level: int) -> list[str]:
-    """Under noise, levels too close to part look just like one degenerate level."""
-    levels, noisy = find_levels(exact), find_levels(drawn)
-    true_gaps, seen_gaps = (
-        abs(np.angle(found.steps / levels.steps[level])) / exact.grid.dt
-        for found in (levels, noisy)
-    )
-    heavy = levels.populated & (levels.overlaps > _NOTICEABLE_SHARE * levels.overlaps[level])
-    near = true_gaps[heavy & (true_gaps * noisy.duration < _NEAR)]
-    if len(near) <= max(1, np.sum(seen_gaps * noisy.duration < 1.5 * _NEAR)):
+def _hidden_target(drawn: Dataset, found: int, exact: Dataset, meant: int) -> list[str]:
+    levels, step = find_levels(exact), find_levels(drawn).steps[found]
+    distances = abs(np.angle(levels.steps / step))
+    if distances[meant] < distances[levels.populated].min() + 0.3 * exact.grid.dt / levels.duration:
         return []
-    gap = np.sort(near)[1]
     return [
-        f"The window is too short for these shots: the noiseless simulation shows a level only "
-        f"{gap:.2g} from the target, and noise merges the two. Raise t_max toward {3 / gap:.2g}."
+        f"Noise hides the level that you ask for: the noiseless simulation has it at "
+        f"{level_energies(exact)[meant]:.6g}, with the overlap {levels.overlaps[meant]:.2g}. The "
+        "result is for another. Take more shots, or start from a better state."
     ]
+
+
+def _hidden_neighbours(drawn: Dataset, found: int, exact: Dataset, meant: int) -> list[str]:
+    """Replay each filter without noise. Levels that it fails to cancel then show as a bias."""
+    for index, observable in enumerate(drawn.observables):
+        reading = noisy_value(drawn, index, found)
+        top, bottom = (m.sandwich(reading.filter).real.item() for m in (exact.a[index], exact.b))
+        bias = abs(top / bottom - filtered_mean(exact, exact.a[index], meant))
+        error = np.hypot(reading.stderr, reading.systematic) + 1e-9 * abs(reading.value)
+        if bias > _HARMFUL_LEAK * error:
+            return [
+                "The window is too short for these shots: the noiseless simulation shows levels "
+                f"near the target that noise hides, and they bias {observable.name} by {bias:.2g}. "
+                "Raise t_max, or take more shots."
+            ]
+    return []

@@ -9,7 +9,6 @@ import numpy as np
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.grid import TimeGrid
 from pl_dde.estimators.base import Needs
-from pl_dde.estimators.energies import level_energies
 from pl_dde.estimators.impurity import window_impurity
 from pl_dde.estimators.levels import find_levels
 from pl_dde.estimators.targets import choose_level
@@ -87,8 +86,10 @@ def _gains_from_more(data: Dataset, level: int, propagator: Propagator, needs: N
 
 def _gaussian_parts_levels(data: Dataset, level: int, tolerance: float) -> bool:
     """Whether the time average has damped the target's coherence with every other level."""
-    levels, energies = find_levels(data), level_energies(data)
-    damping = np.exp(-0.5 * ((energies - energies[level]) * data.grid.sigma) ** 2)
+    levels = find_levels(data)
+    # Gaps count modulo the period, which brings the two ends of the band close together.
+    gaps = np.angle(levels.steps / levels.steps[level]) / data.grid.dt
+    damping = np.exp(-0.5 * (gaps * data.grid.sigma) ** 2)
     coherences = np.delete(np.sqrt(levels.overlaps) * damping * levels.populated, level)
     return bool(coherences.max(initial=0) < max(tolerance, 1e-6))
 

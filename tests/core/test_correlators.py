@@ -25,12 +25,15 @@ def with_shots(matrix, shots, rng):
     return real + 1j * imaginary
 
 
-def test_own_shots_give_a_calibrated_error():
+@pytest.mark.parametrize("scale", [1, 1e-3, 3])
+def test_own_shots_give_a_calibrated_error(scale):
     rng, scores = np.random.default_rng(0), []
     for _ in range(60):
-        data = dde.Correlators(GRID, *(with_shots(m, 100, rng) for m in (A, B)), shots=100)
+        data = dde.Correlators(
+            GRID, scale * with_shots(A, 100, rng), with_shots(B, 100, rng), shots=100
+        )
         result = dde.estimate(data)
-        scores.append((result.value - LEVEL.expectation(qp.X(0))) / result.stderr)
+        scores.append((result.value - scale * LEVEL.expectation(qp.X(0))) / result.stderr)
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.3
 
 
@@ -53,3 +56,13 @@ def test_bad_arrays_are_refused(a, b, message):
 def test_the_arrays_cannot_be_changed_behind_the_estimators():
     with pytest.raises(ValueError, match="read-only"):
         dde.Correlators(GRID, A, B).A[0, 0] = 1
+
+
+def test_own_energies_are_known_only_modulo_the_period():
+    shift = np.exp(6j * np.subtract.outer(GRID.times, GRID.times)).conj()
+    data = dde.Correlators(GRID, A * shift, B * shift)
+    result = dde.estimate(data, dde.Resolved(-7))
+    assert result.energy == pytest.approx(LEVEL.energy - 6)
+    assert result.value == pytest.approx(LEVEL.expectation(qp.X(0)))
+    with pytest.warns(dde.DistillationWarning, match="only modulo"):
+        dde.estimate(data, dde.Resolved("lowest"))

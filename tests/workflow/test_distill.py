@@ -128,3 +128,17 @@ def test_warnings_point_at_the_caller():
         result = dde.distill(qp.X(0), "0", qp.X(0))
     assert caught[0].filename == __file__
     assert result.warnings == (str(caught[0].message),)
+
+
+@pytest.mark.parametrize("estimator", [dde.Contraction(3), dde.MonteCarlo(3), dde.Extrapolated()])
+def test_a_constant_observable_raises_no_doubt(estimator):
+    result = dde.distill(qp.Z(0) + 0.3 * qp.X(0), "1", [qp.Z(0), qp.I(0)], estimator=estimator)
+    assert result.value[1] == pytest.approx(1, abs=1e-12)
+
+
+def test_whole_numbers_may_come_as_tensors():
+    seed, shots = qp.numpy.arange(3)[1], np.array(100)
+    runs = (
+        dde.distill(qp.Z(0), "1", qp.X(0), shots=n, seed=s) for n, s in ((shots, seed), (100, 1))
+    )
+    assert len({result.value for result in runs}) == 1

@@ -27,3 +27,9 @@ def test_a_device_grid_resolves_the_level(hamiltonian, state):
     result = dde.distill(hamiltonian, state, observable, grid=grid, shots=1000, seed=0)
     exact = dense.dominant(hamiltonian, state).expectation(observable)
     assert abs(result.value - exact) < 4 * result.error < 0.02
+
+
+def test_a_device_grid_too_short_for_the_gap_is_a_warning():
+    problem = (qp.Z(0) + 0.005 * qp.Z(1), {"00": 1, "01": 0.05, "10": 0.5}, qp.X(1))
+    with pytest.warns(dde.DistillationWarning, match="hint at a gap of 0.01"):
+        dde.distill(*problem, device="lightning.qubit", shots=100, seed=0)

@@ -31,3 +31,8 @@ def test_reaching_the_limit_is_a_warning(monkeypatch):
     with pytest.warns(dde.DistillationWarning) as caught:
         dde.distill(CHAIN, "0101010", qp.Z(0))
     assert "limit of 21 times" in str(caught[0].message)
+
+
+def test_the_window_parts_the_two_ends_of_the_band():
+    result = dde.distill(qp.Z(0) + qp.X(0), "1", qp.Z(0), estimator=dde.Contraction(np.inf))
+    assert result.value == pytest.approx(-(0.5**0.5), abs=1e-4)
