@@ -44,9 +44,11 @@ class Descent:
     history: list[float] = field(default_factory=list)
     converged: bool = False
 
-    def with_pennylane(self, optimizer: Any, **keywords: Any) -> None:
+    def with_pennylane(self, optimizer: Any, metric: Callable[[Any], RealArray] | None) -> None:
         params = qp.numpy.array(self.params, requires_grad=True)
         while len(self.history) < self.max_steps and not self._has_settled():
+            # The metric's circuits seed the device too, so they must not run within `fresh_shots`.
+            keywords = {} if metric is None else {"metric_tensor_fn": _constant(metric(params))}
             with self.energy.fresh_shots():
                 params, energy = optimizer.step_and_cost(self.energy, params, **keywords)
             self._record(energy)
@@ -55,7 +57,8 @@ class Descent:
         self._record(self._value(self.params))
 
     def with_scipy(self, method: str) -> None:
-        shape, known = self.params.shape, {}
+        shape = self.params.shape
+        known: dict[bytes, float] = {}
         has_gradient = method in _WITH_GRADIENT
 
         def objective(flat: RealArray) -> Any:
@@ -110,6 +113,10 @@ class Descent:
         # Noisy energies never lie still, but their mean stops falling.
         change = earlier.mean() - recent.mean() if self.energy.shots else np.ptp(recent)
         return bool(change <= self.tolerance)
+
+
+def _constant(value: RealArray) -> Callable[[Any], RealArray]:
+    return lambda _: value
 
 
 class _EnoughStepsError(Exception):

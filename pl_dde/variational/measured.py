@@ -25,12 +25,14 @@ class Residual(NamedTuple):
     Attributes:
         square: The measured ``|(d/dt + iH) psi|**2``; NaN if H was too long to square.
         deviation: The shot noise of `square`, as a standard deviation at most.
+        overfit: How much too small `square` may be, because the rates were fitted to the noise.
         scatter: The shot noise of the motion itself.
         lag: The motion that the regularisation gave up.
     """
 
     square: float
     deviation: float
+    overfit: float
     scatter: float
     lag: float
 
@@ -113,6 +115,8 @@ class MeasuredEquations(Equations):
         # Each entry errs by up to 1/4 of the noise, which spreads over the eigenvalues.
         weights = np.bincount(self._angle_map.columns, slopes**2, len(params))
         floor = self._noise * math.sqrt(weights.sum() * weights.max()) / 2 * self._fades
+        # Adaptive steps would shrink without end to follow directions that rounding blurs.
+        floor += math.sqrt(self.prober.rounding) * weights.max() / 4
         spectrum = damped_spectrum(metric, self.regularization, floor)
         rates = spectrum.solve(force)
         phase_rate = float(connection @ rates) - energy
@@ -151,11 +155,12 @@ class MeasuredEquations(Equations):
         responses = spectrum.values * spectrum.gains
         stretch = np.linalg.norm(self._angle_map.matrix(slopes / 2) @ spectrum.vectors, axis=0)
         scatter = self._noise * size * math.sqrt(1 + (responses * spectrum.gains) @ stretch**2)
+        overfit = 2 * (self._noise * size) ** 2 * (spectrum.gains @ stretch**2)
         # Only the directions that stand out of the noise tell how much motion was given up.
         clear: Array = responses > 0.5
         lost = (1 - responses[clear]) * (system.force @ spectrum.vectors)[clear]
         lag = math.sqrt(lost**2 @ (1 / spectrum.values[clear]))
-        return Residual(float(square), float(deviation), scatter, lag)
+        return Residual(float(square), float(deviation), float(overfit), scatter, lag)
 
 
 def equations_for(

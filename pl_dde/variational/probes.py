@@ -7,13 +7,13 @@ R is never controlled, and the gates after the place where it acts are left out.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pl_dde.circuits.circuit import Block, Circuit, Gate
+from pl_dde.circuits.circuit import Block, Circuit, Gate, GateName
 from pl_dde.circuits.runner import Runner
 from pl_dde.circuits.synthesis import to_z_basis
 from pl_dde.core.arrays import RealArray
@@ -86,6 +86,11 @@ class Prober(ABC):
             for turn in layer.turns
         ]
 
+    @property
+    def rounding(self) -> float:
+        """The rounding error of a value without shots, if it is well above a double's."""
+        return 0.0
+
     @abstractmethod
     def measure(self, probes: Sequence[Probe], angles: RealArray) -> list[RealArray]:
         """For each probe, the means with a row for each circuit and a column for each operator."""
@@ -111,15 +116,30 @@ class DeviceProber(Prober):
         runner.require(layered.ansatz.n_qubits + 1)
         self._runner = runner
 
+    @cached_property
+    def rounding(self) -> float:
+        """Some simulators work in single precision, which shows as jitter on a smooth curve."""
+        if self.shots:
+            return 0.0
+        n_qubits = self.layered.ansatz.n_qubits
+        readouts = (PauliSum(n_qubits, (PauliWord(z=1),), (1.0,)),)
+        blocks = (Block((Gate("RY", (0,), 1 + 1e-4 * step),)) for step in range(8))
+        curve = self._means(Circuit(n_qubits, ((block, 1),), readouts, None) for block in blocks)
+        jitter = float(abs(np.diff(np.ravel(curve), 4)).max())
+        return jitter if jitter > 1e-12 else 0.0
+
     def measure(self, probes: Sequence[Probe], angles: RealArray) -> list[RealArray]:
-        tallies = list(self._runner.run(self.circuits(probes, angles)))
+        means = iter(self._means(self.circuits(probes, angles)))
+        return [np.array([next(means) for _ in range(probe.circuits)]) for probe in probes]
+
+    def _means(self, circuits: Iterable[Circuit]) -> list[RealArray]:
+        tallies = list(self._runner.run(circuits))
         if self.shots is None and any(tally.shots for tally in tallies):
             raise ValueError(
                 f"The device {self._runner.description} samples although shots=None, and the "
                 "variational equations must be solved to suit their noise. Pass shots=."
             )
-        means = (tally.means for tally in tallies)
-        return [np.array([next(means) for _ in range(probe.circuits)]) for probe in probes]
+        return [tally.means for tally in tallies]
 
 
 class SimulatedProber(Prober):
@@ -175,6 +195,7 @@ def _insertion(word: PauliWord, ancilla: int) -> Block:
         if letter == "X":
             gates.append(flip)
         else:
-            name, angle = ("RZ", math.pi / 2) if letter == "Y" else ("RY", -math.pi / 2)
+            name: GateName = "RZ" if letter == "Y" else "RY"
+            angle = math.pi / 2 if letter == "Y" else -math.pi / 2
             gates += [Gate(name, (qubit,), -angle), flip, Gate(name, (qubit,), angle)]
     return Block(tuple(gates))

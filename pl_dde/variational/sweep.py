@@ -94,7 +94,10 @@ def _tabulate(
     indices = np.arange(2**n_qubits)
     kinds = np.empty((len(runs), len(indices) // 2), dtype=np.uint8)
     columns: dict[int, int] = {}
-    heads, signs, inserted, paulis = [], [], [], []
+    heads = []
+    signs: list[int] = []
+    inserted: list[tuple[int, int, int]] = []
+    paulis: list[tuple[complex, ...]] = []
     for number, run in enumerate(runs):
         flip = run.flip or 1
         heads.append((flip, len(paulis), len(inserted), len(signs), carried + len(columns)))
@@ -182,7 +185,7 @@ def _sweep(
     fixed_angles: RealArray,
 ) -> ComplexArray:
     array.fill(0.0)
-    state = states[0].copy()
+    state: ComplexArray = states[0].copy()
     for column in range(len(states) - 1):
         for index in range(len(array)):
             array[index, 0, column] = states[column + 1, index].real

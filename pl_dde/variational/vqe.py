@@ -105,9 +105,9 @@ def vqe(
     elif steps is None:
         tolerance = _RELATIVE_TOLERANCE * scale
     energy = Energy(operator, start, wires, device, shots, rng)
-    keywords = {}
+    metric = None
     if isinstance(method, qp.QNGOptimizer):
-        keywords["metric_tensor_fn"] = _metric(start, operator, wires, device, energy.shots, rng)
+        metric = _metric(start, operator, wires, device, energy.shots, rng)
     with progress_bar(progress, "VQE", steps, "step") as bar:
 
         def show(value: float) -> None:
@@ -118,7 +118,7 @@ def vqe(
         if isinstance(method, str):
             descent.with_scipy(method)
         else:
-            descent.with_pennylane(method, **keywords)
+            descent.with_pennylane(method, metric)
     warn(_doubts(descent, steps, shots, scale))
     history = np.array(descent.history)
     return VQEResult(float(history[-1]), AnsatzState(ansatz, descent.params), history)

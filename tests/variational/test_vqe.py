@@ -103,6 +103,17 @@ def test_descends_with_shots(optimizer):
     assert energy_of(result.state) - GROUND < 0.1 * (result.history[0] - GROUND)
 
 
+@pytest.mark.plugins
+@pytest.mark.parametrize("device", ["cirq.simulator", "qulacs.simulator"])
+def test_natural_gradient_on_plugins(device):
+    state, hamiltonian = samples.sample_state("excitations"), samples.sample_hamiltonian(3)
+    found, expected = (
+        dde.vqe(hamiltonian, state.ansatz, state.params, steps=1, optimizer="natural", **keywords)
+        for keywords in ({"device": device, "shots": 4000, "seed": 0}, {})
+    )
+    assert found.history == pytest.approx(expected.history, abs=0.05)
+
+
 def test_shots_run_on_the_given_device_by_parameter_shift():
     device = qp.device("default.mixed", wires=["spare", 0, 1])
     with qp.Tracker(device) as tracker:

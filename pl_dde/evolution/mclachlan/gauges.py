@@ -11,12 +11,14 @@ from pl_dde.core.arrays import ComplexArray, RealArray
 from pl_dde.core.pauli import PauliSum
 from pl_dde.core.statevector import CompiledSum
 from pl_dde.evolution.mclachlan.steps import Segment
-from pl_dde.variational.measured import MeasuredEquations
+from pl_dde.variational.measured import MeasuredEquations, Residual
 from pl_dde.variational.tangents import StateKernel
 
 _FURTHEST = 2.0
 _ROUNDING = 1e-12
 _STANDARD_DEVIATIONS = 3
+# The residual's shot noise is about this share of its worst case.
+_TYPICAL_SHARE = 0.3
 
 
 class Distance(NamedTuple):
@@ -74,6 +76,7 @@ class _Sums(NamedTuple):
     Attributes:
         square: The integral of the squared residual; NaN if that is not measured.
         square_variance: The variance of `square`, from shot noise.
+        overfit: How much too small `square` may be.
         scatter_variance: The squared error of the state that shot noise has caused.
         step_bound: A bound on the integrator's error.
         step_estimate: An estimate of that error, and of the lag behind faded directions.
@@ -81,6 +84,7 @@ class _Sums(NamedTuple):
 
     square: float = 0.0
     square_variance: float = 0.0
+    overfit: float = 0.0
     scatter_variance: float = 0.0
     step_bound: float = 0.0
     step_estimate: float = 0.0
@@ -104,15 +108,15 @@ class ResidualGauge(Gauge):
         self._equations.residuals.clear()
         duration, noisy = abs(segment.end - segment.start), self._equations.prober.shots
         # An adaptive step is long, so it takes the worst of its evaluations.
-        square, deviation, scatter, lag = residuals.mean(0) if noisy else residuals.max(0)
+        typical = Residual(*(residuals.mean(0) if noisy else residuals.max(0)))
         step_bound, step_estimate = self._step_errors(segment)
         gain = _Sums(
-            # The rates were fitted to the noise, which makes their residual look smaller than it is.
-            duration * (square + 2 * scatter**2),
-            (duration * deviation) ** 2 / len(residuals),
-            (duration * scatter) ** 2 / len(residuals),
+            duration * typical.square,
+            (duration * typical.deviation) ** 2 / len(residuals),
+            duration * typical.overfit,
+            (duration * typical.scatter) ** 2 / len(residuals),
             step_bound,
-            step_estimate + (duration * lag if noisy else 0.0),
+            step_estimate + (duration * typical.lag if noisy else 0.0),
         )
         self._start, self._end = segment.start, segment.end
         self._before, self._gain = self._before + self._gain, np.array(gain)
@@ -120,12 +124,15 @@ class ResidualGauge(Gauge):
     def distance(self, time: float, point: RealArray) -> Distance:
         share = (time - self._start) / (self._end - self._start)
         sums = _Sums(*(self._before + share * self._gain))
-        others = sums.step_estimate + math.sqrt(sums.scatter_variance)
+        others = math.hypot(sums.step_estimate, math.sqrt(sums.scatter_variance))
         if math.isnan(sums.square):
             return Distance(_FURTHEST, min(others, _FURTHEST))
-        margin = _STANDARD_DEVIATIONS * math.sqrt(sums.square_variance)
-        margin += _ROUNDING * abs(time) * self._equations.traceless.one_norm**2
-        high, low = (math.sqrt(abs(time) * max(sums.square + m, 0)) for m in (margin, -margin))
+        rounding = _ROUNDING + self._equations.prober.rounding
+        deviation = math.sqrt(sums.square_variance)
+        deviation += rounding * abs(time) * self._equations.traceless.one_norm**2
+        # The estimate counts only what stands out of the noise, or every run would seem lost.
+        margins = (_STANDARD_DEVIATIONS * deviation + sums.overfit, -_TYPICAL_SHARE * deviation)
+        high, low = (math.sqrt(abs(time) * max(sums.square + margin, 0)) for margin in margins)
         self._largest = min(max(self._largest, high + sums.step_bound), _FURTHEST)
         return Distance(self._largest, min(low + others, _FURTHEST))
 

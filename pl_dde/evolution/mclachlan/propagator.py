@@ -22,6 +22,9 @@ from pl_dde.variational.equations import DEFAULT_REGULARIZATION
 from pl_dde.variational.interferometer import AnsatzInterferometer
 from pl_dde.variational.layers import LayeredAnsatz
 
+# With fewer, the noise in the metric's eigenvalues passes 0.08; those of one rotation reach 0.25.
+_SHOTS_PER_PARAMETER = 40
+
 
 class McLachlanPropagator(Propagator):
     """Every answer comes from the one path that the solver keeps."""
@@ -65,6 +68,11 @@ class McLachlanPropagator(Propagator):
         params, phases = self._coordinates(grid.times)
         angles = np.array([self._solver.ansatz.angle_map.angles(row) for row in params])
         return AnsatzInterferometer(self._layered, angles, phases)
+
+    def rehearsal(self) -> Propagator:
+        if not self._solver.shots:
+            return self
+        return McLachlanPropagator(self.problem, self.job, self._solver.without_shots())
 
     def band(self) -> EnergyBand:
         return self._band
@@ -140,6 +148,12 @@ class McLachlanPropagator(Propagator):
             doubts.append(
                 f"The ansatz cannot follow the state: at {moments} the norm of the state's error "
                 f"{'may pass' if solver.on_device else 'passes'} {LOST}. {self._advice}"
+            )
+        enough = _SHOTS_PER_PARAMETER * len(solver.ansatz.start)
+        if solver.on_device and solver.shots and solver.shots < enough:
+            doubts.append(
+                f"With {solver.shots:,} shots, noise hides much of the ansatz's metric, and whether "
+                f"it follows the state. Take {enough:,} shots at the very least."
             )
         if solver.measured and solver.on_device and not solver.measured.knows_variance:
             doubts.append(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +11,11 @@ from threadpoolctl import threadpool_limits
 from pl_dde.core.arrays import RealArray
 from pl_dde.core.errors import warn
 from pl_dde.core.progress import progress_bar
-from pl_dde.evolution.mclachlan.gauges import Distance, Gauge, ResidualGauge, StateGauge
 from pl_dde.evolution.mclachlan.branch import Branch, Waypoint
+from pl_dde.evolution.mclachlan.gauges import Distance, Gauge, ResidualGauge, StateGauge
 from pl_dde.evolution.mclachlan.steps import Segment, adaptive_steps, euler_steps, heun_steps
 from pl_dde.variational.ansatz import CompiledAnsatz
-from pl_dde.variational.equations import Equations
+from pl_dde.variational.equations import Equations, SimulatedEquations
 from pl_dde.variational.measured import MeasuredEquations
 from pl_dde.variational.probes import DeviceProber
 from pl_dde.variational.tangents import StateKernel
@@ -69,6 +70,16 @@ class PathSolver:
     @cached_property
     def states(self) -> StateKernel:
         return StateKernel(self.ansatz)
+
+    def without_shots(self) -> "PathSolver":
+        """A solver of the same equations in the built-in simulation."""
+        own = self.equations
+        hamiltonian = replace(own.traceless, constant=own.constant)
+        exact = SimulatedEquations(
+            self.ansatz, hamiltonian, own.regularization, own.phase_correction
+        )
+        step = self.step if self.integrator == "euler" else None
+        return PathSolver(self.ansatz, exact, step, self._progress)
 
     def waypoints(self, times: RealArray) -> list[Waypoint]:
         """The waypoint at each time. Only those that are new cost anything."""
@@ -130,7 +141,9 @@ class PathSolver:
         angle_map = self.ansatz.angle_map
         _, slopes = angle_map.evaluate(self.ansatz.start)
         leverage = np.sqrt(np.bincount(angle_map.columns, slopes**2, len(self._origin)))
-        return _TOLERANCE * math.sqrt(len(self.ansatz.start)) / np.maximum(leverage, 1)
+        rounding = self.measured.prober.rounding if self.measured else 0.0
+        tolerance = max(_TOLERANCE, 10 * rounding)
+        return tolerance * math.sqrt(len(self.ansatz.start)) / np.maximum(leverage, 1)
 
     def _gauge(self) -> Gauge:
         if self.measured and self.on_device:

@@ -113,12 +113,19 @@ def test_a_device_follows_the_simulated_path_and_counts_its_circuits(n_qubits, l
     assert path.resources.circuits == tracker.totals["executions"]
 
 
+def test_a_device_in_single_precision_takes_no_more_steps():
+    device = qp.device("lightning.qubit", wires=3, c_dtype=np.complex64)
+    path = evolve([0.2], device=device)
+    assert path.evaluations <= evolve([0.2]).evaluations
+    assert errors_of(path) <= path.error_bound < 5e-3
+
+
 def test_a_device_needs_no_state_vector(monkeypatch):
     monkeypatch.setattr("pl_dde.problem.states.State.vector", None)
     assert evolve([0.01], None, 0.01, device="lightning.qubit").params.shape == (1, 3, 2, 2)
 
 
-@pytest.mark.filterwarnings("ignore:The ansatz cannot follow")
+@pytest.mark.filterwarnings("ignore:The ansatz cannot follow", "ignore:With 100 shots")
 @pytest.mark.parametrize("options", [(), (1e-2, 0.1), (0.02, 0.05, False)])
 @pytest.mark.parametrize("shots", [None, 100, 10_000])
 def test_the_bound_holds_on_a_device(options, shots):
@@ -143,6 +150,23 @@ def test_simulated_shots_count_what_a_device_runs():
         evolve([0.05], shots=10**4, seed=0, device=device) for device in (None, "lightning.qubit")
     )
     assert simulated.resources == run.resources
+
+
+def test_too_few_shots_for_the_metric_are_a_warning():
+    with pytest.warns(dde.DistillationWarning, match="Take 480 shots"):
+        evolve([0.01], device="lightning.qubit", shots=100, seed=0)
+
+
+def test_a_hamiltonian_too_long_to_square_leaves_the_error_unknown(monkeypatch):
+    monkeypatch.setattr("pl_dde.variational.measured._MAX_TERMS_TO_SQUARE", 1)
+    with pytest.warns(dde.DistillationWarning, match="not known how well"):
+        assert evolve([0.01], None, 0.01, device="lightning.qubit").error_bound == [2]
+
+
+def test_a_device_that_samples_unasked_is_refused(monkeypatch):
+    monkeypatch.setattr("pl_dde.circuits.plugins.implicit_shots", lambda device: 100)
+    with pytest.raises(ValueError, match="Pass shots="):
+        evolve([0.01], device="lightning.qubit")
 
 
 def test_a_long_run_on_a_device_is_announced_first():
