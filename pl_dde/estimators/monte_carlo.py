@@ -11,7 +11,7 @@ from pl_dde.core.dataset import Dataset
 from pl_dde.core.progress import progress_bar
 from pl_dde.estimators.base import Estimate, Estimator
 from pl_dde.estimators.memo import per_dataset
-from pl_dde.estimators.purification import denominator_warnings, purify, with_bias
+from pl_dde.estimators.purification import Purified, denominator_warnings, purify, with_bias
 from pl_dde.estimators.sampling import ChainSampler, Closing, Table
 from pl_dde.estimators.shot_error import standard_error
 
@@ -54,9 +54,10 @@ class MonteCarlo(Estimator):
     def _estimate(self, data: Dataset, rng: np.random.Generator, progress: bool | None) -> Estimate:
         overlaps, *tables = _tables(data)
         # The least-squares fit of A by cB under the weights is the estimate from two copies.
-        fits, exact = zip(
-            *(purify(data, i, [2, self.copies]) for i in range(len(tables))), strict=True
-        )
+        known = _exact_sums(data) if data.noise is None else {}
+        if self.copies not in known:
+            known[self.copies] = [purify(data, i, [2, self.copies]) for i in range(len(tables))]
+        fits, exact = zip(*known[self.copies], strict=True)
         shifts = np.array([fit.value if self.shift else 0.0 for fit in fits])
         sampler = ChainSampler(overlaps, data.grid.weights, self.copies)
         with progress_bar(progress, "Monte Carlo", 2 * self.samples, "sample") as bar:
@@ -103,3 +104,9 @@ class MonteCarlo(Estimator):
 @per_dataset
 def _tables(data: Dataset) -> list[Table]:
     return [Table.of(matrix) for matrix in (data.b, *data.a)]
+
+
+@per_dataset
+def _exact_sums(data: Dataset) -> dict[int, list[list[Purified]]]:
+    """By copies. They can cost more than the sampling; with shots they are too large to keep."""
+    return {}
