@@ -5,7 +5,6 @@ The last table is the edge error of `Correlators.refine` on the Hubbard model.
 """
 
 import argparse
-import warnings
 
 import numpy as np
 import pennylane as qp
@@ -57,8 +56,6 @@ def overlaps_by_scipy(hamiltonian, bits):
 
 
 def spin_by_distill(hamiltonian, bits, evolution):
-    # At 18 qubits the ground state leads by an overlap of 0.407 to 0.404.
-    warnings.filterwarnings("ignore", "No level is dominant")
     result = dde.distill(hamiltonian, bits, qp.Z(0), evolution=evolution)
     return result.value, result.error
 

@@ -25,6 +25,10 @@ __all__ = ["Exact"]
 # In a large system every further time costs products with H, so the window stops as soon as no
 # Pauli word can be off by 1e-6.
 _SMALL_SYSTEM, _LARGE_TOLERANCE = 12, 5e-7
+# Levels this close, relative to the size of H, differ by the rounding of its coefficients.
+_DEGENERATE = 1e-9
+# Two levels that drift apart by a smaller phase within t_max leave no trace in double precision.
+_LEAST_PHASE = 5e-5
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,17 @@ class _ExactPropagator(Propagator):
         others = [o for o in self.problem.observables if not o.same_operator(hamiltonian)]
         matrices = observable_matrices(self._basis, others, grid, hamiltonian.constant)
         return self.dataset(grid, tuple(matrices.get(o, h) for o in self.problem.observables), b, h)
+
+    def warnings(self, grid: TimeGrid) -> tuple[str, ...]:
+        energies, weights = self._basis.levels(grid.times[-1])
+        gaps = abs(energies - energies[weights.argmax()])[weights > 1e-4 * weights.max()]
+        gap = gaps[gaps > _DEGENERATE * self.problem.hamiltonian.one_norm].min(initial=np.inf)
+        if gap * grid.t_max > _LEAST_PHASE:
+            return ()
+        return (
+            f"The window is too short: the dominant level has a neighbour only {gap:.2g} away, and "
+            f"the two count as one. To part them, raise t_max to {1e-3 / gap:.2g} or more.",
+        )
 
     def trajectory(self, times: RealArray) -> Trajectory:
         require_trajectory(self.problem.n_qubits, 2 * len(times))
