@@ -40,8 +40,7 @@ def draw(quick):
         right.semilogy(sigmas, distance, "--", sigmas, bound, "-", color=colour(n))
         joint_ratios.append(max(distance / bound))
     right.set(xlabel=r"$\sigma$", ylabel="trace distance from the eigenstate")
-    legend(right, COPIES, {"bound": "-", "found": "--"}, ncols=2, loc="lower left")
-    right.set_ylim(bottom=1e-8)
+    legend(right, COPIES, {"bound": "-", "found": "--"})
 
     ratios = {
         "Hilbert-Schmidt norm": max(squared / squared_bound),

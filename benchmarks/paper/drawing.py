@@ -9,7 +9,7 @@ from PIL import Image
 
 def panels(count, **options):
     """A figure, and its axes side by side."""
-    figure = Figure(figsize=(max(4.2 * count, 5.5), 3.5), layout="constrained")
+    figure = Figure(figsize=(max(4.2 * count, 5.5), 4), layout="constrained")
     return figure, figure.subplots(1, count, **options)
 
 
@@ -17,12 +17,13 @@ def colour(copies):
     return f"C{copies - 1}"
 
 
-def legend(ax, copies, styles=None, **options):
+def legend(ax, copies, styles=None):
     """Explain the colours by their copies, and each of the line `styles` by its name."""
     handles = [Line2D([], [], color=colour(n), label=f"n = {n}") for n in copies]
     for name, style in (styles or {}).items():
         handles.append(Line2D([], [], color="gray", linestyle=style, label=name))
-    ax.legend(handles=handles, fontsize="small", **options)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "frameon": False}
+    ax.legend(handles=handles, fontsize="small", ncols=3, columnspacing=1, **below)
 
 
 def save(figure, path):

@@ -14,9 +14,10 @@ SEVERITIES = {0: "-", 0.01: "--", 0.1: ":"}
 
 def draw(quick):
     grid, steps = (dde.TimeGrid(10, 0.5), 8) if quick else (dde.TimeGrid(200, 0.5), 32)
-    # As in the paper, H has no constant.
-    model = qp.simplify(dde.models.hubbard() - 12 * qp.Identity(0))
-    exact, rotations = hubbard_value(model)[0], len(grid) * len(model.terms()[0]) * steps
+    # The paper drops the constant, which is the first term. The others keep their order.
+    weights, words = (part[1:] for part in dde.models.hubbard().terms())
+    model = qp.dot(weights, words)
+    exact, rotations = hubbard_value(model)[0], len(grid) * len(words) * steps
     figure, axes = panels(2, sharey=True)
     rows = []
     for ax, layout in zip(axes, ("baseline", "optimized"), strict=True):

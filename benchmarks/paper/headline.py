@@ -17,15 +17,17 @@ def draw(quick):
     grids = [dde.TimeGrid(t_max, 0.2) for t_max in lengths]
     runs = [dde.measure(*problem, grid=grid) for grid in grids]
     figure, (left, right) = panels(2, width_ratios=(2, 3))
-    figure.set_size_inches(9.5, 3.5)
+    figure.set_size_inches(9, 3.5)
     dde.plot.spectrum(runs[-1], left)
-    left.set_title("A rough state is a mixture of levels")
+    left.set_title("A rough state spans several levels")
 
     middle = len(grids[0]) // 2
     rough = abs(runs[0].A[middle, middle].real - exact)
     right.axhline(rough, color="gray", linestyle=":", label="the rough state")
     for n in (4, 16):
-        right.loglog(lengths, [bias(data, exact, n) for data in runs], label=f"{n} copies")
+        right.loglog(
+            lengths, [bias(data, exact, n) for data in runs], label=f"{n} copies, no shot noise"
+        )
 
     def with_shots(grid):
         seeds, shots = range(2 if quick else 20), dde.Budget(SHOTS)
@@ -35,9 +37,9 @@ def draw(quick):
     sampled = [with_shots(grid) for grid in grids]
     resolved = [abs(dde.estimate(data).value - exact) for data in runs]
     right.loglog(lengths, sampled, "C3.--", label="Resolved, $10^6$ shots in all")
-    right.loglog(lengths, resolved, "C3.-", label="Resolved")
+    right.loglog(lengths, resolved, "C3.-", label="Resolved, no shot noise")
     right.set(xlabel="longest evolution time", ylabel=r"error of $\langle Z_0 Z_1 \rangle$")
     right.set_title("Time evolution distils one of them")
-    right.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    right.legend(fontsize="small", loc="center left", bbox_to_anchor=(0, 0.4), frameon=False)
     errors = {"the rough state": rough, "`Resolved`": resolved[-1], "a budget": sampled[-1]}
     return figure, [(f"Error of {name}", "", f"{error:.1e}") for name, error in errors.items()]

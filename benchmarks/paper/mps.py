@@ -23,12 +23,14 @@ def draw(quick):
         resolved = dde.estimate(data)
         rows += [
             (f"{name}: reference energy", "", f"{reference:.5f}"),
+            (f"{name}: truncation error", "not given", f"{data.method['truncation_error']:.2g}"),
             (f"{name}: overlap", "not given", f"{resolved.overlap:.3f}"),
             (f"{name}: error with 8 copies", CLAIMS[name], f"{bias(data, reference, 8):.1e}"),
             (f"{name}: error of `Resolved`", "", f"{abs(resolved.value - reference):.1e}"),
+            (f"{name}: its error bar", "", f"{resolved.error:.1e}"),
         ]
     left.set(xlabel="Monte Carlo samples", ylabel="energy")
-    legend(left, COPIES, {"DMRG, spectroscopy": "--"}, ncols=2)
+    legend(left, COPIES, {"DMRG, spectroscopy": "--"})
 
     data, reference = runs["ground"]
     windows = [window(data, share) for share in np.linspace(0.05, 1, 3 if quick else 20)]

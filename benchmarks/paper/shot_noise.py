@@ -22,5 +22,5 @@ def draw(quick):
         plot_biases(ax, clean, ring.exact, COPIES)
         ax.set_title(f"{shots:,} shots")
         errors[f"{shots:,} shots"] = claim, curves[5][-1]
-    legend(axes[-1], COPIES, {"no noise, no sampling": "--"}, ncols=2)
+    legend(axes[-1], COPIES, {"no noise, no sampling": "--"})
     return figure, [(f"5 copies, {name}", claim, f"{e:.1e}") for name, (claim, e) in errors.items()]

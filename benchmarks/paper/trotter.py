@@ -36,7 +36,7 @@ def draw(quick):
         left.semilogy(all_steps, errors, ".-", color=colour(n))
         left.axhline(reference[n][-1], linestyle=":", color=colour(n))
     left.set(xlabel="Trotter steps M", ylabel="mean error of Z0 Z1")
-    legend(left, COPIES, {"Trotter": "-", "exact evolution": ":"}, ncols=2)
+    legend(left, COPIES, {"Trotter": "-", "exact evolution": ":"})
     plot_entries(middle, {m: runs[m] for m in FITTED_STEPS}, fitted, ideal)
 
     named = {f"M = {steps}": runs[steps] for steps in (8, 32, 64)} | {"extrapolated": fitted}
