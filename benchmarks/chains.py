@@ -19,8 +19,8 @@ from pl_dde.problem.parse_state import parse_state
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.free_fermions import XXChain
 
-# Qubits and t_max of the two-bitstring runs. "paper" has the paper's grid.
-SIZES = {"quick": (12, 40), "default": (100, 50), "paper": (100, 200)}
+# Qubits, t_max and max_bond of the two-bitstring runs. "paper" has the paper's grid.
+SIZES = {"quick": (12, 40, 64), "default": (100, 50, 64), "paper": (100, 200, 32)}
 # Copies converge only if one level dominates and the window parts it from the others. The paper
 # does not give its fields; of the seeds 0 to 29, this one has the largest overlap at 100 qubits.
 FIELDS_SEED = 27
@@ -39,7 +39,7 @@ def two_bitstring_runs(size="default"):
     Each starts from the DMRG state's dominant bitstring and its cheapest flip, with the weights
     0.7 and 0.3 for the ground state, and the other way round for the excited one.
     """
-    n, t_max = SIZES[size]
+    n, t_max, max_bond = SIZES[size]
     chain = dde.models.heisenberg(n, periodic=False, seed=FIELDS_SEED)
     dmrg = dde.mps.ground_state(chain)
     bits = dde.mps.dominant_bitstring(dmrg.state)
@@ -48,7 +48,7 @@ def two_bitstring_runs(size="default"):
         dde.measure(
             chain,
             {bits: weight**0.5, flipped: (1 - weight) ** 0.5},
-            evolution=dde.TEBD(cutoff=1e-8),
+            evolution=dde.TEBD(max_bond, cutoff=1e-8),
             grid=dde.TimeGrid(t_max, 0.5),
         )
         for weight in (0.7, 0.3)

@@ -155,7 +155,7 @@ def test_coarse_truncation_is_warned_of_and_within_its_error_bar(evolution, advi
 
 
 def test_a_coarse_step_is_warned_of():
-    with pytest.warns(dde.DistillationWarning, match="steps of 1.5 .* Lower TEBD's step"):
+    with pytest.warns(dde.DistillationWarning, match=r"steps of 1\.5 .* Lower TEBD's step"):
         dde.measure(STRONG, NEEL, evolution=dde.TEBD(step=2), grid=dde.TimeGrid(3, 1.5))
 
 
