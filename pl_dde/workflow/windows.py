@@ -16,8 +16,8 @@ from pl_dde.evolution.base import Propagator
 
 _FIRST_STEPS = 16
 _GROWTH = 1.5
-# Rounding hides any smaller error of a state, because B shows its square.
-_ROUNDING = 3e-7
+# Rounding hides any smaller error of a state, because B shows its square. Long grids gather more.
+_ROUNDING, _LONG_GRID = 3e-7, 600
 # The time to find levels grows with the cube of their number.
 _MOST_LEVELS = 1000
 # Up to these sizes a longer window costs next to nothing, so the whole spectrum is made sharp.
@@ -31,7 +31,8 @@ def converged_correlators(propagator: Propagator, needs: Needs) -> Dataset:
         data = propagator.correlators(grid)
         levels, level = find_levels(data), choose_level(data, needs.target)
         previous, (error, at_noise_floor) = error, window_impurity(data, level)
-        goal = max(propagator.tolerance, _ROUNDING / math.sqrt(levels.overlaps[level]))
+        rounding = _ROUNDING * max(1.0, len(grid) / _LONG_GRID) ** 2
+        goal = max(propagator.tolerance, rounding / math.sqrt(levels.overlaps[level]))
         # In a short window the floor is high, and falls as the window grows.
         has_stalled = at_noise_floor and previous / 3 < error < 30 * goal
         is_resolved = has_stalled or error < goal
