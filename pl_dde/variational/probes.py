@@ -137,7 +137,8 @@ class DeviceProber(Prober):
         if self.shots is None and any(tally.shots for tally in tallies):
             raise ValueError(
                 f"The device {self._runner.description} samples although shots=None, and the "
-                "variational equations must be solved to suit their noise. Pass shots=."
+                "variational equations must be solved to suit their noise. Pass shots= as a "
+                "number for each circuit, or with a Budget use McLachlan(simulate_equations=True)."
             )
         return [tally.means for tally in tallies]
 

@@ -152,8 +152,8 @@ class McLachlanPropagator(Propagator):
         enough = _SHOTS_PER_PARAMETER * len(solver.ansatz.start)
         if solver.on_device and solver.shots and solver.shots < enough:
             doubts.append(
-                f"With {solver.shots:,} shots, noise hides much of the ansatz's metric, and whether "
-                f"it follows the state. Take {enough:,} shots at the very least."
+                f"With {solver.shots:,} shots, noise hides much of the ansatz's metric, and "
+                f"whether it follows the state. Take {enough:,} shots at the very least."
             )
         if solver.measured and solver.on_device and not solver.measured.knows_variance:
             doubts.append(
