@@ -5,6 +5,7 @@ import pennylane as qp
 import pytest
 
 import pl_dde as dde
+from pl_dde.workflow import acquisition
 from tests import calibration, dense
 
 
@@ -17,10 +18,12 @@ def test_error_bars_are_calibrated(name, shots):
     assert found.warned == 0
 
 
-def hostile_problem(kind, rng):
+def hostile_problem(kind, rng, *, spaced=False):
     """Three qubits with a chosen spectrum: the arguments of `distill`, and the true value."""
     vectors = np.linalg.qr(rng.normal(size=(8, 8)) + 1j * rng.normal(size=(8, 8)))[0]
     energies = np.sort(rng.uniform(-2, 2, 8))
+    if spaced:
+        energies = np.linspace(-2, 2, 8) + rng.uniform(-0.15, 0.15, 8)
     weights = 0.4 * rng.dirichlet(np.ones(8)) + 0.6 * np.eye(8)[0]
     how = {"grid": dde.TimeGrid(10, 0.5)}
     if kind == "tied overlaps":
@@ -56,4 +59,16 @@ def test_no_silent_miss(kind, settings):
     for seed in range(10):
         problem, how, exact = hostile_problem(kind, np.random.default_rng(seed))
         result = dde.distill(*problem, seed=seed, **how, **settings)
+        assert result.warnings or abs(result.value - exact) <= 4 * result.error, seed
+
+
+@pytest.mark.filterwarnings("ignore::pl_dde.DistillationWarning")
+@pytest.mark.parametrize("kind", ["tied overlaps", "aliased grid", "short window", "plain"])
+@pytest.mark.parametrize("shots", [10, 1000, dde.Budget(10**5)])
+def test_no_silent_miss_from_what_a_device_knows(kind, shots, monkeypatch):
+    """Without the noiseless data. A tiny gap then cannot be seen, so the levels are spaced."""
+    monkeypatch.setattr(acquisition, "with_hindsight", lambda drawn, exact, target: drawn)
+    for seed in range(10):
+        problem, how, exact = hostile_problem(kind, np.random.default_rng(seed), spaced=True)
+        result = dde.distill(*problem, seed=seed, shots=shots, **how)
         assert result.warnings or abs(result.value - exact) <= 4 * result.error, seed

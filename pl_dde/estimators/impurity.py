@@ -18,6 +18,9 @@ _EXACT_WINDOW_LIMIT = 1e-3
 _EVOLUTION_LIMIT = 0.1
 _SIGNIFICANCE = 4.5
 _ROUNDING = 3e-15
+# Phases gathered within the window: between the target and its neighbour, between the ends of the
+# band, and by the state's spread of energy.
+_CROWDED_PHASE, _BLIND_PHASE, _STILL = 0.7, 4.0, 1e-6
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,8 @@ def window_impurity(data: Dataset, level: int) -> tuple[float, bool]:
         sensitivity = Sensitivity(b=((residual, residual),))
         floor = _SIGNIFICANCE * standard_error(data.noise, sensitivity)
         shown = variance if variance > floor else 0.0
-    distances = abs(np.delete(levels.steps - levels.steps[level], level))
-    nearest = distances[np.delete(levels.populated, level)].min(initial=np.inf)
     # A neighbour that was not found may lie as close as the window's resolution.
-    gap = min(nearest, dt / levels.duration)
+    gap = min(_nearest_turn(data, level), dt / levels.duration)
     return min(1.0, float(np.sqrt(shown) / gap)), bool(variance <= 3 * floor)
 
 
@@ -101,7 +102,9 @@ def window_warnings(data: Dataset, error: float) -> list[str]:
 
 def impurity_warnings(data: Dataset, level: int, error: Impurity) -> list[str]:
     """What to change, for each cause that is too large to be trusted to an error bar."""
-    warnings = window_warnings(data, error.window) + aliasing_warnings(data, error.aliasing)
+    warnings = window_warnings(data, max(error.window, _is_blind(data, level))) + aliasing_warnings(
+        data, error.aliasing
+    )
     if (by_gates := _gate_errors(data, level)) > _EVOLUTION_LIMIT / 2:
         warnings.append(
             f"The signal decays under gate noise: a typical circuit has {2 * by_gates:.2g} errors. "
@@ -113,6 +116,25 @@ def impurity_warnings(data: Dataset, level: int, error: Impurity) -> list[str]:
             f"{min(1.0, error.evolution):.0%}. {data.evolution_error.advice}".strip()
         )
     return warnings
+
+
+def _is_blind(data: Dataset, level: int) -> bool:
+    """Whether the window is so short that noise would hide further levels among those found."""
+    band, levels = data.band, find_levels(data)
+    if data.noise is None:
+        return False
+    if len(levels.steps) > 1:
+        return _nearest_turn(data, level) / data.grid.dt * levels.duration < _CROWDED_PHASE
+    if band is None or (band.spread is not None and band.spread * levels.duration < _STILL):
+        return False
+    return (band.high - band.low) * levels.duration < _BLIND_PHASE
+
+
+def _nearest_turn(data: Dataset, level: int) -> float:
+    """The phase by which the nearest populated level parts from this one in a step."""
+    levels = find_levels(data)
+    distances = abs(np.delete(levels.steps - levels.steps[level], level))
+    return float(distances[np.delete(levels.populated, level)].min(initial=np.inf))
 
 
 def _evolution_impurity(data: Dataset, level: int) -> float:

@@ -20,7 +20,7 @@ _MOST_SUSPECTS = 5
 _SIGNIFICANCE = 5.0
 # Distances from the target, in units of the filter's resolution.
 _SCAN = np.arange(0.5, 64, 0.25)
-_MAIN_LOBE = 3.0
+_TOO_NEAR, _MAIN_LOBE = 0.6, 3.0
 # A level that just escapes the scan biases the value by about this many standard errors.
 _UNSEEN = 0.75
 # The scan sees a leak better the more times the filter has beyond those that it needs.
@@ -37,22 +37,29 @@ class _Reading(NamedTuple):
 
 
 class NoisyValue(NamedTuple):
-    """A value, its errors from shots and from hidden levels, and its filter as one column."""
+    """An observable's value, with its errors from shots and from hidden levels.
+
+    Attributes:
+        filter: The filter that gave it, as one column.
+        is_crowded: Whether a hidden level lies too near to tell how near, and so how strong.
+    """
 
     value: float
     stderr: float
     systematic: float
     filter: ComplexArray
+    is_crowded: bool
 
 
 def noisy_value(data: Dataset, index: int, level: int) -> NoisyValue:
     """One observable in one level."""
     reading = _read(data, index, level, FilterBank(find_levels(data), data.support))
-    shift = 0.0
+    shift, is_crowded = 0.0, False
     while reading.bank.freedom > 0:
-        phase, surplus = _clearest_oscillation(data, index, level, reading)
+        phase, distance, surplus = _clearest_oscillation(data, index, level, reading)
         if surplus < 0:
             break
+        is_crowded |= distance < _TOO_NEAR and surplus > _SIGNIFICANCE
         cleaner = _read(data, index, level, reading.bank.suspecting(phase))
         # A zero next to the target amplifies the noise. The more it does, the more a false alarm
         # would cost, and so the more evidence it takes.
@@ -65,7 +72,9 @@ def noisy_value(data: Dataset, index: int, level: int) -> NoisyValue:
     radius = data.observables[index].radius
     unseen = max(_UNSEEN * reading.stderr, radius * _unscanned_leak(reading.bank, level))
     systematic = max(unseen, min(shift, 2 * radius))
-    return NoisyValue(reading.value, reading.stderr, systematic, reading.bank.filters[:, [level]])
+    return NoisyValue(
+        reading.value, reading.stderr, systematic, reading.bank.filters[:, [level]], is_crowded
+    )
 
 
 def _unscanned_leak(bank: FilterBank, level: int) -> float:
@@ -88,8 +97,8 @@ def _read(data: Dataset, index: int, level: int, bank: FilterBank) -> _Reading:
 
 def _clearest_oscillation(
     data: Dataset, index: int, level: int, reading: _Reading
-) -> tuple[float, float]:
-    """Its phase per step, and by how much its squared signal-to-noise ratio passes chance."""
+) -> tuple[float, float, float]:
+    """Its phase per step, its distance, and how far its squared signal-to-noise passes chance."""
     bank = reading.bank
     distances = np.concatenate([-_SCAN, _SCAN])
     distances = distances[abs(distances) < max(np.pi * bank.duration, 0.6)]
@@ -104,9 +113,11 @@ def _clearest_oscillation(
     # Near the target, noise is larger in one direction of the complex plane. Take the signal's.
     along = np.exp(-1j * np.angle(signals[best]))
     sensitivity = Sensitivity(((probe, own),), ((probe, -reading.value * own),)) * along
-    rounding = 1e-10 * sizes[best] * data.observables[index].radius + np.finfo(float).tiny
+    scale = 1e-10 * data.observables[index].radius + 1e-13 * abs(reading.value)
+    rounding = scale * sizes[best] + np.finfo(float).tiny
     noise = standard_error(data.noise, sensitivity, index) + rounding
     if (drift := data.evolution_error.drift) is not None:
         # The evolution's own errors oscillate too, and the error bar already counts them.
         noise += data.observables[index].radius * (abs(probe) @ drift)
-    return float(phases[best]), float((abs(signals[best]) / noise) ** 2 / 2 - thresholds[best])
+    surplus = (abs(signals[best]) / noise) ** 2 / 2 - thresholds[best]
+    return float(phases[best]), float(abs(distances[best])), float(surplus)

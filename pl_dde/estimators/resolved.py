@@ -8,7 +8,7 @@ from pl_dde.core.dataset import Dataset
 from pl_dde.core.result import Level
 from pl_dde.estimators.base import Estimate, Estimator, Needs, Target
 from pl_dde.estimators.energies import level_energies, target_energy
-from pl_dde.estimators.impurity import impurity, impurity_warnings, observable_bias
+from pl_dde.estimators.impurity import impurity, impurity_warnings, observable_bias, window_warnings
 from pl_dde.estimators.levels import filtered_mean, find_levels
 from pl_dde.estimators.noisy_value import noisy_value
 from pl_dde.estimators.targets import branch_shift, checked_target, choice_warnings, choose_level
@@ -50,22 +50,24 @@ def resolve(data: Dataset, target: Target) -> Estimate:
     level = choose_level(data, target)
     error = impurity(data, level)
     indices = range(len(data.a))
-    value, stderr, hidden = np.transpose([_expectation(data, i, level) for i in indices])
+    value, stderr, hidden, crowded = np.transpose([_expectation(data, i, level) for i in indices])
     bias = np.array([observable_bias(data, i, level, error) for i in indices])
     own, spectrum = _spectrum(data, level, branch_shift(data, target, level))
     warnings = [
         *choice_warnings(data, target, level, error.evolution),
         *_noise_warnings(data, level),
+        *window_warnings(data, crowded.max()),
         *impurity_warnings(data, level, error),
     ]
     return Estimate(value, stderr, np.hypot(bias, hidden), own, spectrum, tuple(warnings))
 
 
-def _expectation(data: Dataset, index: int, level: int) -> tuple[float, float, float]:
-    """The value, its standard error, and the bias from levels that only A reveals."""
+def _expectation(data: Dataset, index: int, level: int) -> tuple[float, float, float, bool]:
+    """The value, its standard error, the bias from levels only A shows, and if one is too near."""
     if data.noise is not None:
-        return noisy_value(data, index, level)[:3]
-    return filtered_mean(data, data.a[index], level), 0.0, 0.0
+        found = noisy_value(data, index, level)
+        return found.value, found.stderr, found.systematic, found.is_crowded
+    return filtered_mean(data, data.a[index], level), 0.0, 0.0, False
 
 
 def _spectrum(data: Dataset, target: int, shift: float) -> tuple[Level, tuple[Level, ...]]:

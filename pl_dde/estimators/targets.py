@@ -8,7 +8,8 @@ from pl_dde.estimators.base import Target
 from pl_dde.estimators.energies import level_energies, period, phase_energies
 from pl_dde.estimators.levels import find_levels
 
-_TIE = 0.995
+# Under shot noise, a level may also hold the weight of a neighbour that is not seen.
+_TIE, _NOISY_TIE = 0.995, 0.9
 # Users take a level of a few per cent for populated, so say when noise would hide one.
 _VISIBLE_OVERLAP = 0.04
 
@@ -61,7 +62,10 @@ def choice_warnings(data: Dataset, target: Target, level: int, state_error: floa
         return []
     rival = others[levels.overlaps[others].argmax()]
     margin = 2 * levels.noise + 2 * min(state_error, 0.05) * np.sqrt(levels.overlaps[level])
-    if levels.overlaps[rival] < _TIE * levels.overlaps[level] - margin:
+    if (
+        levels.overlaps[rival]
+        < (_NOISY_TIE if data.noise else _TIE) * levels.overlaps[level] - margin
+    ):
         return []
     return [
         f"No level is dominant: those at {energies[level]:.6g} and {energies[rival]:.6g} have the "

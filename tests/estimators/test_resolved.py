@@ -39,6 +39,7 @@ def test_noise_makes_no_false_lowest_level():
         assert result.energy == pytest.approx(ENERGIES[1], abs=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:The window is too short")
 def test_a_level_too_weak_for_b_does_not_bias_the_value():
     # Its overlap of 1e-3 is below the noise, yet unfiltered it would move <X> by 0.03.
     state, grid = {"0": 1, "1": 1e-3**0.5}, dde.TimeGrid(10, 0.5)

@@ -44,6 +44,7 @@ def test_results_that_do_not_fit_are_refused():
         plan.assemble([0.5] * plan.resources.circuits)
 
 
+@pytest.mark.filterwarnings("ignore:The window is too short")
 def test_sampled_results_of_an_exact_plan_get_error_bars():
     plan = dde.plan(*PROBLEM, **HOW)
     tapes = [tape.copy(shots=1000) for tape in plan.tapes()]

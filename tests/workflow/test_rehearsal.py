@@ -6,7 +6,7 @@ from tests import dense
 
 
 @pytest.mark.parametrize(
-    ("gap", "shots"), [(0.002, 1000), (0.1, dde.Budget(10**4))], ids=["fixed", "budget"]
+    ("gap", "shots"), [(0.001, 100), (0.1, dde.Budget(10**4))], ids=["fixed", "budget"]
 )
 def test_a_neighbour_that_noise_hides_is_a_warning(gap, shots):
     hamiltonian, state = qp.Z(0) + gap / 2 * qp.Z(1), {"00": 1, "01": 0.1, "10": 0.3}
