@@ -7,20 +7,13 @@ import numpy as np
 
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.matrices import Toeplitz
-from pl_dde.estimators.aliasing import Aliasing, aliasing, aliasing_warnings
+from pl_dde.estimators.aliasing import Aliasing, aliasing
 from pl_dde.estimators.energies import level_energies
 from pl_dde.estimators.levels import find_levels
 from pl_dde.estimators.shot_error import Sensitivity, standard_error
 
-# Estimates of the state's error hold to first order. Past these, they are a warning too.
-_WINDOW_LIMIT = 0.02
-_EXACT_WINDOW_LIMIT = 1e-3
-_EVOLUTION_LIMIT = 0.1
 _SIGNIFICANCE = 4.5
 _ROUNDING = 3e-15
-# Phases gathered within the window: between the target and its neighbour, between the ends of the
-# band, and by the state's spread of energy.
-_CROWDED_PHASE, _BLIND_PHASE, _STILL = 0.7, 4.0, 1e-6
 
 
 @dataclass(frozen=True)
@@ -57,7 +50,7 @@ def window_impurity(data: Dataset, level: int) -> tuple[float, bool]:
         floor = _SIGNIFICANCE * standard_error(data.noise, sensitivity)
         shown = variance if variance > floor else 0.0
     # A neighbour that was not found may lie as close as the window's resolution.
-    gap = min(_nearest_turn(data, level), dt / levels.duration)
+    gap = min(nearest_turn(data, level), dt / levels.duration)
     return min(1.0, float(np.sqrt(shown) / gap)), bool(variance <= 3 * floor)
 
 
@@ -78,7 +71,7 @@ def observable_bias(data: Dataset, index: int, level: int, error: Impurity) -> f
     # Energy is stationary at an eigenstate, so its bias is of second order in the state's error.
     width = min(band.high - band.low, 2 * observable.radius)
     bias = error.window * levels.widths[level] + error.aliasing.in_target * width
-    bias += 2 * observable.radius * (min(1.0, error.evolution) ** 2 + _gate_errors(data, level))
+    bias += 2 * observable.radius * (min(1.0, error.evolution) ** 2 + gate_errors(data, level))
     if isinstance(data.a[index], Toeplitz):
         # This form assumes that H commutes with the evolution that was run.
         bias += error.evolution * (band.spread or width) / np.sqrt(levels.overlaps[level])
@@ -86,51 +79,7 @@ def observable_bias(data: Dataset, index: int, level: int, error: Impurity) -> f
     return float(min(bias, 2 * observable.radius) + rounding)
 
 
-def window_warnings(data: Dataset, error: float) -> list[str]:
-    """What to change, if the window leaves the state with too large an error."""
-    own = data.evolution_error
-    # In exact data any spread shows a level that was not parted, which may be very close indeed.
-    is_exact = not (data.noise or own.noise or own.decay) and own.drift is None
-    if error <= (_EXACT_WINDOW_LIMIT if is_exact else _WINDOW_LIMIT):
-        return []
-    return [
-        "The window is too short to part the level from its neighbours, or noise makes its signal "
-        f"decay. Raise t_max above {data.grid.t_max:g}; if gates are noisy, use shallower circuits."
-        + (f" {own.advice}" if own.noise else "")
-    ]
-
-
-def impurity_warnings(data: Dataset, level: int, error: Impurity) -> list[str]:
-    """What to change, for each cause that is too large to be trusted to an error bar."""
-    warnings = window_warnings(data, max(error.window, _is_blind(data, level))) + aliasing_warnings(
-        data, error.aliasing
-    )
-    if (by_gates := _gate_errors(data, level)) > _EVOLUTION_LIMIT / 2:
-        warnings.append(
-            f"The signal decays under gate noise: a typical circuit has {2 * by_gates:.2g} errors. "
-            "Use shallower circuits: a shorter t_max, or fewer Trotter steps."
-        )
-    if error.evolution - by_gates > _EVOLUTION_LIMIT:
-        warnings.append(
-            f"The evolution is too coarse: the distilled state may be off by "
-            f"{min(1.0, error.evolution):.0%}. {data.evolution_error.advice}".strip()
-        )
-    return warnings
-
-
-def _is_blind(data: Dataset, level: int) -> bool:
-    """Whether the window is so short that noise would hide further levels among those found."""
-    band, levels = data.band, find_levels(data)
-    if data.noise is None:
-        return False
-    if len(levels.steps) > 1:
-        return _nearest_turn(data, level) / data.grid.dt * levels.duration < _CROWDED_PHASE
-    if band is None or (band.spread is not None and band.spread * levels.duration < _STILL):
-        return False
-    return (band.high - band.low) * levels.duration < _BLIND_PHASE
-
-
-def _nearest_turn(data: Dataset, level: int) -> float:
+def nearest_turn(data: Dataset, level: int) -> float:
     """The phase by which the nearest populated level parts from this one in a step."""
     levels = find_levels(data)
     distances = abs(np.delete(levels.steps - levels.steps[level], level))
@@ -147,10 +96,10 @@ def _evolution_impurity(data: Dataset, level: int) -> float:
         # The large filter of a short window amplifies them.
         drift = max(drift, float(np.linalg.norm(weights * error.drift)))
     coherent = np.hypot(drift, error.generator / _mixing_gap(data, level))
-    return float(coherent + _gate_errors(data, level))
+    return float(coherent + gate_errors(data, level))
 
 
-def _gate_errors(data: Dataset, level: int) -> float:
+def gate_errors(data: Dataset, level: int) -> float:
     """Half the chance of a gate error on the way to the filter's times; it biases as much."""
     weights = abs(find_levels(data).filters[:, level])
     return (

@@ -7,8 +7,9 @@ import numpy as np
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.result import Level
 from pl_dde.estimators.base import Estimate, Estimator, Needs, Target
+from pl_dde.estimators.doubts import impurity_warnings, noise_warnings, window_warnings
 from pl_dde.estimators.energies import level_energies, target_energy
-from pl_dde.estimators.impurity import impurity, impurity_warnings, observable_bias, window_warnings
+from pl_dde.estimators.impurity import impurity, observable_bias
 from pl_dde.estimators.levels import filtered_mean, find_levels
 from pl_dde.estimators.noisy_value import noisy_value
 from pl_dde.estimators.targets import branch_shift, checked_target, choice_warnings, choose_level
@@ -55,7 +56,7 @@ def resolve(data: Dataset, target: Target) -> Estimate:
     own, spectrum = _spectrum(data, level, branch_shift(data, target, level))
     warnings = [
         *choice_warnings(data, target, level, error.evolution),
-        *_noise_warnings(data, level),
+        *noise_warnings(data, level),
         *window_warnings(data, crowded.max()),
         *impurity_warnings(data, level, error),
     ]
@@ -80,13 +81,3 @@ def _spectrum(data: Dataset, target: int, shift: float) -> tuple[Level, tuple[Le
     }
     found[target] = replace(found[target], energy=target_energy(data, target) + shift)
     return found[target], tuple(sorted(found.values(), key=lambda level: level.energy))
-
-
-def _noise_warnings(data: Dataset, level: int) -> list[str]:
-    levels = find_levels(data)
-    if levels.overlaps[level] > 5 * levels.noise:
-        return []
-    return [
-        f"The signal is lost in noise: the level's overlap is {levels.overlaps[level]:.2g}, and "
-        f"the noise is {levels.noise:.2g}. Take more shots, or start from a better state."
-    ]

@@ -12,8 +12,9 @@ from pl_dde.core.dataset import Dataset
 from pl_dde.core.matrices import Dense, Toeplitz, TwoTimeMatrix
 from pl_dde.estimators.aliasing import aliasing, aliasing_warnings
 from pl_dde.estimators.base import Target
+from pl_dde.estimators.doubts import window_warnings
 from pl_dde.estimators.energies import level_energies, may_alias
-from pl_dde.estimators.impurity import window_impurity, window_warnings
+from pl_dde.estimators.impurity import window_impurity
 from pl_dde.estimators.levels import filtered_mean, find_levels
 from pl_dde.estimators.noisy_value import noisy_value
 from pl_dde.estimators.targets import choose_level
