@@ -56,7 +56,11 @@ def test_a_clean_run_is_right_and_gives_no_warning(state, level, grid, device):
 
 @pytest.mark.parametrize(
     ("shots", "grid", "device"),
-    [(10**6, LONG, None), (dde.Budget(10**6), None, None), (10**4, None, "lightning.qubit")],
+    [
+        (10**6, dde.TimeGrid(9, 1.5), None),
+        (dde.Budget(10**6), None, None),
+        (10**4, None, "lightning.qubit"),
+    ],
 )
 def test_with_shots(state, level, shots, grid, device):
     options = {"evolution": SIMULATED if device else dde.McLachlan(), "device": device}
