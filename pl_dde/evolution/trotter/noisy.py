@@ -101,7 +101,9 @@ class NoisySimulation:
             # The signs with which P sigma and sigma P leave this entry.
             left, right = 1 - 2 * (kinds & 1), 1 - 2 * _parity(columns & x_masks[i])
             ket, bra = move.ket * angle / 2, move.bra * angle / 2
-            keep[i] = damping * (np.cos(ket) * np.cos(bra) + np.sin(ket) * np.sin(bra) * left * right)
+            keep[i] = damping * (
+                np.cos(ket) * np.cos(bra) + np.sin(ket) * np.sin(bra) * left * right
+            )
             outflow = 1j ** (word.y_count + 1) * (
                 np.cos(ket) * np.sin(bra) * right - np.sin(ket) * np.cos(bra) * left
             )

@@ -48,5 +48,5 @@ def pair_schedule(bra: int, ket: int, layout: Layout, is_symmetric: bool) -> Sch
 
 
 def noisy_qubits(word: PauliWord) -> tuple[int, ...]:
-    """The paper's noise strikes the two ends of a word; fermionic swaps remove what lies between."""
+    """The paper's noise strikes the two ends of a word, as fermionic swaps remove the rest."""
     return tuple(sorted({word.qubits[0], word.qubits[-1]}))
