@@ -85,16 +85,8 @@ def schwinger_search(quick):
 
 @cache
 def chain_runs(quick):
-    """The correlators of H for the ground and the excited state, each with its reference energy.
+    """The correlators of H for the ground and the excited state, each with its reference energy."""
+    # Imported here, since only these figures need quimb.
+    from chains import two_bitstring_runs
 
-    Copies need a level that dominates. Of the seeds 0 to 29, these fields give the largest overlap.
-    """
-    chain = dde.models.heisenberg(12 if quick else 100, periodic=False, seed=27)
-    dmrg = dde.mps.ground_state(chain)
-    first = dde.mps.dominant_bitstring(dmrg.state)
-    second = dde.mps.cheapest_flip(chain, first)
-    settings = {"evolution": dde.TEBD(max_bond=32, cutoff=1e-8), "grid": paper_grid(quick)}
-    ground = dde.measure(chain, {first: 0.7**0.5, second: 0.3**0.5}, **settings)
-    excited = dde.measure(chain, {first: 0.3**0.5, second: 0.7**0.5}, **settings)
-    peak = dde.mps.spectroscopy(excited).peak
-    return {"ground": (ground, dmrg.energy), "excited": (excited, peak)}
+    return two_bitstring_runs("quick" if quick else "paper")
