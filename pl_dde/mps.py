@@ -20,12 +20,12 @@ from pl_dde.core.checks import instance_of, whole_number
 from pl_dde.core.correlators import Correlators, unwrap
 from pl_dde.core.errors import warn
 from pl_dde.core.progress import progress_bar
+from pl_dde.core.threads import one_blas_thread
 from pl_dde.evolution.tebd.chain import Truncation
 from pl_dde.evolution.tebd.contraction import element, to_mpo
 from pl_dde.evolution.tebd.dmrg import sweeps
 from pl_dde.evolution.tebd.initial import initial_chain, quimb_tensor
 from pl_dde.evolution.tebd.search import heaviest_bitstring
-from pl_dde.evolution.tebd.stepper import one_thread
 from pl_dde.problem.operators import to_pauli_sum, wire_order
 from pl_dde.problem.parse_state import parse_state
 
@@ -106,7 +106,7 @@ def ground_state(
         raise ValueError("hamiltonian has one wire, and DMRG needs a chain. Use qp.eigvals.")
     quimb, mpo = quimb_tensor(), to_mpo(replace(operator, constant=0.0))
     energy = np.inf
-    with one_thread(), progress_bar(progress, "DMRG", unit="sweep") as bar:
+    with one_blas_thread(), progress_bar(progress, "DMRG", unit="sweep") as bar:
         for sweep in islice(sweeps(mpo, truncation, rng), _MAX_SWEEPS):
             previous, energy = energy, element(sweep.tensors, mpo, sweep.tensors).real
             bar.update()
@@ -139,7 +139,7 @@ def dominant_bitstring(state: Any) -> str:
         '101'
     """
     instance_of("state", state, quimb_tensor().MatrixProductState, "ground_state(H).state")
-    with one_thread():
+    with one_blas_thread():
         best = heaviest_bitstring(initial_chain(parse_state(state, tuple(range(state.L)))))
     if not best.is_certain:
         warn(

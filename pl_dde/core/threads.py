@@ -5,12 +5,16 @@ threads over kernels that release the GIL do neither. ``NUMBA_NUM_THREADS`` sets
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from itertools import pairwise
+from typing import Any
 
 import numba
+from threadpoolctl import ThreadpoolController
 
 # Waking a thread takes about as long as this many multiplications.
 _WORK_PER_THREAD = 300_000
@@ -35,6 +39,20 @@ def in_threads(task: Callable[[int, int], object], count: int, work: float) -> N
         wait(futures)
     for future in futures:
         future.result()
+
+
+@contextmanager
+def one_blas_thread(when: bool = True) -> Iterator[None]:
+    """For small matrices, where threads only change the last bits, and stall on busy cores."""
+    with _libraries().limit(limits=1 if when else None, user_api="blas"):
+        yield
+
+
+@cache
+def _libraries() -> Any:
+    """Finding the loaded libraries takes milliseconds. SciPy brings a BLAS of its own."""
+    import_module("scipy.linalg")
+    return ThreadpoolController()
 
 
 @cache

@@ -9,8 +9,12 @@ from pl_dde.core.arrays import RealArray
 from pl_dde.core.correlators import wrap
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.result import Level, Result
+from pl_dde.core.threads import one_blas_thread
 
 Target = str | float
+
+FEW_TIMES = 1000
+"""On a grid with fewer times, the matrices are too small to gain from threads."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +78,8 @@ def apply_estimator(
     if data.unrefined and (data.unrefined.noise or not needs(estimator).purifies):
         # Interpolation adds no information. Its errors would pass for levels or for precision.
         source = data.unrefined
-    return as_result(estimator._estimate(source, rng, progress), data, repr(estimator))
+    with one_blas_thread(len(data.grid) < FEW_TIMES):
+        return as_result(estimator._estimate(source, rng, progress), data, repr(estimator))
 
 
 def as_result(found: Estimate, data: Dataset, estimator: str) -> Result:

@@ -8,6 +8,8 @@ import scipy.linalg
 from pl_dde.core.arrays import Array, ComplexArray, RealArray
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.matrices import Toeplitz, TwoTimeMatrix
+from pl_dde.core.threads import one_blas_thread
+from pl_dde.estimators.base import FEW_TIMES
 from pl_dde.estimators.eigenpairs import weighted_eigenpairs
 from pl_dde.estimators.memo import per_dataset
 from pl_dde.estimators.shot_error import eigenvalue_noise
@@ -60,6 +62,11 @@ def one_step_on(filters: Array) -> Array:
 @per_dataset
 def find_levels(data: Dataset) -> Levels:
     """Diagonalise the one-step shift in the part of B that stands above the noise."""
+    with one_blas_thread(len(data.grid) < FEW_TIMES):
+        return _find_levels(data)
+
+
+def _find_levels(data: Dataset) -> Levels:
     size, taper = len(data.grid), _taper(data)
     pairs = weighted_eigenpairs(data.b, taper)
     times, error = data.grid.times, data.evolution_error

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from pl_dde.core.dataset import Dataset
+from pl_dde.core.threads import one_blas_thread
 from pl_dde.estimators.base import Needs
 from pl_dde.evolution.base import Job, Propagator, start
 from pl_dde.measurement.budget import Budget
@@ -16,6 +17,8 @@ from pl_dde.workflow.recipe import Recipe
 from pl_dde.workflow.rehearsal import with_hindsight
 from pl_dde.workflow.windows import converged_correlators
 
+_FEW_QUBITS = 12
+
 
 def acquire(problem: Problem, recipe: Recipe, needs: Needs, **circumstances: Any) -> Dataset:
     """Follow the recipe. The `circumstances` are those of `open_job`."""
@@ -27,7 +30,8 @@ def acquire(problem: Problem, recipe: Recipe, needs: Needs, **circumstances: Any
             job.runner.require(problem.n_qubits + 1)
         propagator = start(recipe.evolution, problem, job)
         if job.runner or recipe.has_shots or recipe.protocol or propagator.has_gate_noise:
-            data = _by_hadamard_tests(propagator, recipe, needs)
+            with one_blas_thread(job.runner is None and problem.n_qubits <= _FEW_QUBITS):
+                data = _by_hadamard_tests(propagator, recipe, needs)
         elif recipe.grid is None:
             data = converged_correlators(propagator, needs)
         else:

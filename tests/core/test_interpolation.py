@@ -46,6 +46,7 @@ def test_the_grid_keeps_its_ends_its_gaussian_and_its_samples(route):
     assert data.refine(1).grid == data.grid
 
 
+@pytest.mark.filterwarnings("ignore:No level is dominant enough")
 @pytest.mark.parametrize("route", ["diagonalised", "sector"], indirect=True)
 def test_contraction_is_that_of_the_finer_grid(route):
     fine = dde.measure(H, STATE, OBSERVABLE, grid=grid_filled_to(0.7, 150)).refine(2)

@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pl_dde.core.arrays import RealArray
 from pl_dde.core.errors import warn
 from pl_dde.core.progress import progress_bar
+from pl_dde.core.threads import one_blas_thread
 from pl_dde.evolution.mclachlan.branch import Branch, Waypoint
 from pl_dde.evolution.mclachlan.gauges import Distance, Gauge, ResidualGauge, StateGauge
 from pl_dde.evolution.mclachlan.steps import Segment, adaptive_steps, euler_steps, heun_steps
@@ -100,7 +100,7 @@ class PathSolver:
         warn(self._cost_warnings(duration))
         work = 2**self.ansatz.n_qubits * len(self._origin) ** 2
         with (
-            threadpool_limits(1 if work < _THREADED_WORK else None, "blas"),
+            one_blas_thread(work < _THREADED_WORK),
             progress_bar(self._progress, "McLachlan evolution", 100, "%") as bar,
         ):
             covered = 0.0

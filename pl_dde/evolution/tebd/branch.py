@@ -7,9 +7,10 @@ import numpy as np
 from pl_dde.core.arrays import Array
 from pl_dde.core.memory import require_memory
 from pl_dde.core.progress import progress_bar
+from pl_dde.core.threads import one_blas_thread
 from pl_dde.evolution.base import Job
 from pl_dde.evolution.tebd.chain import Chain
-from pl_dde.evolution.tebd.stepper import Moment, Stepper, one_thread
+from pl_dde.evolution.tebd.stepper import Moment, Stepper
 
 # The intervals in one record of the checkpoint: the most that an interruption loses.
 _STRETCH = 8
@@ -47,7 +48,7 @@ class Branch:
         if len(self.states) > reach:
             return
         total = reach + 1 - len(self.states)
-        with one_thread(), progress_bar(self._job.progress, self._name, total, "time") as bar:
+        with one_blas_thread(), progress_bar(self._job.progress, self._name, total, "time") as bar:
             while (missing := reach + 1 - len(self.states)) > 0:
                 self._require_room(missing)
                 start = len(self.states) - 1

@@ -4,11 +4,12 @@ import numpy as np
 
 from pl_dde.core.arrays import ComplexArray, RealArray
 from pl_dde.core.progress import progress_bar
+from pl_dde.core.threads import one_blas_thread
 from pl_dde.evolution.base import Job
 from pl_dde.evolution.tebd.branch import Branch
 from pl_dde.evolution.tebd.chain import Chain
 from pl_dde.evolution.tebd.contraction import Mpo, Tensors, element, largest_bond
-from pl_dde.evolution.tebd.stepper import Stepper, one_thread
+from pl_dde.evolution.tebd.stepper import Stepper
 
 
 class History:
@@ -68,7 +69,7 @@ class History:
         Each comes from the pair of times nearest to zero, which has the smallest error.
         """
         values = []
-        with one_thread(), progress_bar(self._progress, "overlaps", len(lags), "lag") as bar:
+        with one_blas_thread(), progress_bar(self._progress, "overlaps", len(lags), "lag") as bar:
             for lag in lags:
                 value = element(self.state(-(lag // 2)), mpo, self.state(lag - lag // 2))
                 values.append(value if lag else value.real)

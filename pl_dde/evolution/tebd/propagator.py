@@ -10,6 +10,7 @@ from pl_dde.core.arrays import ComplexArray, RealArray
 from pl_dde.core.dataset import Dataset, EnergyBand, EvolutionError
 from pl_dde.core.grid import TimeGrid
 from pl_dde.core.memory import require_memory
+from pl_dde.core.threads import one_blas_thread
 from pl_dde.core.trajectory import Trajectory
 from pl_dde.evolution.base import Job, Propagator
 from pl_dde.evolution.tebd.band import BAND_TAIL, populated_band
@@ -19,7 +20,7 @@ from pl_dde.evolution.tebd.chain import Truncation
 from pl_dde.evolution.tebd.contraction import Tensors, largest_bond, to_vector
 from pl_dde.evolution.tebd.history import History
 from pl_dde.evolution.tebd.initial import initial_chain
-from pl_dde.evolution.tebd.stepper import Stepper, one_thread
+from pl_dde.evolution.tebd.stepper import Stepper
 from pl_dde.evolution.tebd.trotter_error import TrotterError
 from pl_dde.evolution.tebd.window import Refined, Window
 from pl_dde.problem.problem import Problem
@@ -50,7 +51,7 @@ class ChainPropagator(Propagator):
         self._terms = bond_terms(problem.hamiltonian, problem.wires)
         self._error_unit = local_scale(self._terms) * math.sqrt(problem.n_qubits)
         self._max_bond = truncation.max_bond
-        with one_thread():
+        with one_blas_thread():
             self._initial = initial_chain(problem.state)
             self._trotter = TrotterError(self._terms, self._initial)
             self._stepper = Stepper(self._terms, step or self._default_step(), truncation)
@@ -103,7 +104,7 @@ class ChainPropagator(Propagator):
         return self._vectors([history.state(j) for j in range(-reach, reach + 1)], grid.times)
 
     def band(self) -> EnergyBand:
-        with one_thread():
+        with one_blas_thread():
             return self._band()
 
     def error(self, grid: TimeGrid) -> EvolutionError:

@@ -2,11 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from functools import lru_cache
-from typing import Any, NamedTuple
-
-from threadpoolctl import threadpool_limits
+from typing import NamedTuple
 
 from pl_dde.core.arrays import ComplexArray
 from pl_dde.evolution.tebd.bonds import FOURTH_ORDER, Layer, coupling_scale, layers
@@ -64,9 +61,3 @@ class Stepper:
 
     def _build_layers(self, duration: float) -> list[Layer]:
         return layers(self._terms, duration, self.steps(duration), self._splitting)
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """Threads only slow down matrices this small, and their number would change the last bits."""
-    limit: AbstractContextManager[Any] = threadpool_limits(1, user_api="blas")
-    return limit

@@ -10,6 +10,7 @@ from pl_dde.core.grid import TimeGrid
 from pl_dde.core.matrices import Deferred, Dense, Toeplitz, TwoTimeMatrix
 from pl_dde.core.pauli import PauliSum
 from pl_dde.core.progress import progress_bar
+from pl_dde.core.threads import one_blas_thread
 from pl_dde.evolution.tebd.contraction import (
     Mpo,
     Tensors,
@@ -19,7 +20,6 @@ from pl_dde.evolution.tebd.contraction import (
     to_mpo,
 )
 from pl_dde.evolution.tebd.history import History
-from pl_dde.evolution.tebd.stepper import one_thread
 from pl_dde.evolution.tebd.summation import weighted_sum
 
 # A filtered state may lose this share of the weight that the evolution has already got wrong.
@@ -101,7 +101,10 @@ class Window:
         self._sums = {key: state for key, state in self._sums.items() if key in columns}
         missing = [key for key in columns if key not in self._sums]
         if missing and None not in self._sums.values():
-            with one_thread(), progress_bar(self._progress, "filters", len(missing), "sum") as bar:
+            with (
+                one_blas_thread(),
+                progress_bar(self._progress, "filters", len(missing), "sum") as bar,
+            ):
                 for key in missing:
                     self._sums[key] = self._sum(columns[key])
                     bar.update()
@@ -126,7 +129,7 @@ class Window:
 
     @staticmethod
     def _between(states: list[Tensors], mpo: Mpo, b: ComplexArray) -> ComplexArray:
-        with one_thread():
+        with one_blas_thread():
             a, gram = elements(states, mpo, states), elements(states, None, states)
         norms = gram.diagonal().real
         values = a.diagonal().real / np.where(norms > 0, norms, 1)
@@ -146,7 +149,10 @@ class Window:
             for column in range(row, size - row if is_mirrored else size, side)
         ]
         centred = np.zeros_like(entries)
-        with one_thread(), progress_bar(self._progress, "correlator", len(blocks), "block") as bar:
+        with (
+            one_blas_thread(),
+            progress_bar(self._progress, "correlator", len(blocks), "block") as bar,
+        ):
             for rows, columns in blocks:
                 bras, kets = ([self._history.state(j - reach) for j in r] for r in (rows, columns))
                 centred[np.ix_(rows, columns)] = elements(bras, mpo, kets)
