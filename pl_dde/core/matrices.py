@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.fft
 import scipy.linalg
 
 from pl_dde.core.arrays import Array, ComplexArray
@@ -56,7 +57,18 @@ class Toeplitz(TwoTimeMatrix):
         return np.asarray(scipy.linalg.toeplitz(self.lags.conj(), self.lags))
 
     def apply(self, filters: Array) -> ComplexArray:
-        return np.asarray(scipy.linalg.matmul_toeplitz((self.lags.conj(), self.lags), filters))
+        # SciPy's matmul_toeplitz takes transforms of length 2N - 1, which is often a slow one.
+        symbol = self._symbol
+        spectra = scipy.fft.fft(filters.T, len(symbol)) * symbol
+        return np.asarray(scipy.fft.ifft(spectra, overwrite_x=True)[..., : len(self.lags)].T)
+
+    @cached_property
+    def _symbol(self) -> ComplexArray:
+        """The eigenvalues of a circulant matrix that has this one in its corner."""
+        size = len(self.lags)
+        column = np.zeros(scipy.fft.next_fast_len(2 * size - 1), dtype=complex)
+        column[:size], column[len(column) - size + 1 :] = self.lags.conj(), self.lags[:0:-1]
+        return np.asarray(scipy.fft.fft(column))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from pl_dde.core.grid import TimeGrid
 from pl_dde.core.matrices import Dense, Toeplitz, TwoTimeMatrix
 from pl_dde.core.noise import ObservableNoise, Scatter, ShotNoise
 
-_ROUNDING = 1e-13
+_ROUNDING_PER_TIME = 4e-15
 _SINGLE_PRECISION = 1e-5
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 20, 300
 
@@ -32,17 +32,17 @@ def dataset_from_arrays(grid: TimeGrid, A: ArrayLike, B: ArrayLike, shots: int |
         *(("A", a) for a in a_entries[None if single else ...]),
     ]:
         radius = max(float(abs(row).max()) for row in entries)
-        asymmetry = _make_hermitian(entries)
+        matrix, asymmetry = _hermitian_copy(entries, radius)
         both_halves_measured = asymmetry > _SINGLE_PRECISION * radius
         if both_halves_measured and shots is None:
             warnings.append(
                 f"{name} is not Hermitian: mirrored entries differ by up to {asymmetry:.2g}. If "
                 "that is shot noise, give Correlators(..., shots=) so that the error bar has it."
             )
-        matrices.append(_compact(entries, radius))
+        matrices.append(matrix)
         radii.append(radius)
         if shots is not None:
-            scatters.append(_scatter(matrices[-1], entries, shots, radius, both_halves_measured))
+            scatters.append(_scatter(matrix, len(grid), shots, radius, both_halves_measured))
     noise = None
     if scatters:
         parts = tuple(ObservableNoise(0.0, (scatter,)) for scatter in scatters[1:])
@@ -61,7 +61,7 @@ def dataset_from_arrays(grid: TimeGrid, A: ArrayLike, B: ArrayLike, shots: int |
 
 def _checked(name: str, values: ArrayLike, size: int, dimensions: tuple[int, ...]) -> ComplexArray:
     try:
-        entries = np.array(values, dtype=complex)
+        entries = np.asarray(values, dtype=complex)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be an array of numbers: {error}") from error
     if entries.ndim not in dimensions or entries.shape[-2:] != (size, size) or not entries.size:
@@ -74,36 +74,39 @@ def _checked(name: str, values: ArrayLike, size: int, dimensions: tuple[int, ...
     return entries
 
 
-def _make_hermitian(entries: ComplexArray) -> float:
-    """Average mirrored entries in place, row by row to save memory; return their largest gap."""
-    asymmetry = 0.0
-    for j in range(len(entries)):
+def _hermitian_copy(entries: ComplexArray, radius: float) -> tuple[TwoTimeMatrix, float]:
+    """The Hermitian part, and the largest gap of mirrored entries. Row by row, to save memory."""
+    size = len(entries)
+    # The rounding of a phase grows with its time.
+    rounding = _ROUNDING_PER_TIME * max(size, 25) * radius
+    both_ways = np.concatenate([entries[0, :0:-1].conj(), entries[0]])
+    if all(
+        abs(row - both_ways[size - 1 - j :][:size]).max() <= rounding
+        for j, row in enumerate(entries)
+    ):
+        lags = entries[0].copy()
+        lags[0] = lags[0].real
+        return Toeplitz(lags), 2 * abs(entries[0, 0].imag)
+    copy, asymmetry = np.empty_like(entries, order="C"), 0.0
+    for j in range(size):
         upper, lower = entries[j, j:], entries[j:, j].conj()
         asymmetry = max(asymmetry, float(abs(upper - lower).max()))
         mean = (upper + lower) / 2
-        entries[j, j:], entries[j:, j] = mean, mean.conj()
-    return asymmetry
-
-
-def _compact(entries: ComplexArray, radius: float) -> TwoTimeMatrix:
-    lags = entries[0]
-    for j in range(1, len(lags)):
-        if abs(entries[j, j:] - lags[:-j]).max() > _ROUNDING * radius:
-            return Dense(entries)
-    return Toeplitz(lags.copy())
+        copy[j, j:], copy[j:, j] = mean, mean.conj()
+    return Dense(copy), asymmetry
 
 
 def _scatter(
-    matrix: TwoTimeMatrix, entries: ComplexArray, shots: int, radius: float, both_halves: bool
+    matrix: TwoTimeMatrix, size: int, shots: int, radius: float, both_halves: bool
 ) -> Scatter:
     """The variance of outcomes of size 1, unless the entries show another size."""
     total = 2 * shots if both_halves else shots
     # Noise alone lifts the largest entry of a unit-sized observable by a few standard errors.
     deviation = max(1.0, radius / (1 + 4 / np.sqrt(shots))) / np.sqrt(total)
-    seen = _visible_noise(entries) if isinstance(matrix, Dense) else 0.0
+    seen = _visible_noise(matrix.entries) if isinstance(matrix, Dense) else 0.0
     if seen > _SINGLE_PRECISION * radius and not deviation / 2 < seen < 1.5 * deviation:
         deviation = 1.2 * seen
-    shape = (2, len(entries)) if isinstance(matrix, Toeplitz) else (2, *entries.shape)
+    shape = (2, size) if isinstance(matrix, Toeplitz) else (2, size, size)
     return Scatter(np.broadcast_to(total, shape), np.broadcast_to(deviation**2, shape))
 
 
