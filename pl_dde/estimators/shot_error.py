@@ -1,14 +1,17 @@
 """Carry shot noise to an estimate, to first order and with all its correlations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 import scipy.signal
 
 from pl_dde.core.arrays import Array, RealArray
-from pl_dde.core.noise import Scatter, ShotNoise
+from pl_dde.core.noise import ShotNoise
+
+_ROWS_PER_BLOCK = 64
 
 Term = tuple[Array, Array]
 """Filters ``(left, right)``, vectors or matching columns, for ``Re tr(left† dM right)``."""
@@ -34,18 +37,14 @@ def standard_error(noise: ShotNoise | None, sensitivity: Sensitivity, observable
     if noise is None:
         return 0.0
     own = noise.a[observable]
-    through_b = sensitivity.b + (sensitivity * own.offset).a
-    b_slopes = _slopes(through_b, noise.phases, noise.b)
-    variance = np.sum(b_slopes**2 * noise.b.variance)
-    for part in own.parts if sensitivity.a else ():
-        slopes = _slopes(sensitivity.a, noise.phases, part)
-        variance += np.sum(slopes**2 * part.variance)
-        if part.covariance is not None:
-            spread = noise.b.by_lag and not part.by_lag
-            in_place = (
-                np.stack([scipy.linalg.toeplitz(s) for s in b_slopes]) if spread else b_slopes
-            )
-            variance += 2 * np.sum(slopes * in_place * part.covariance)
+    of_b = _Slopes(sensitivity.b + (sensitivity * own.offset).a, noise.phases)
+    variance = _covariance(of_b, of_b, noise.b.variance)
+    if sensitivity.a:
+        of_a = _Slopes(sensitivity.a, noise.phases)
+        for part in own.parts:
+            variance += _covariance(of_a, of_a, part.variance)
+            if part.covariance is not None:
+                variance += 2 * _covariance(of_a, of_b, part.covariance, noise.b.by_lag)
     return float(np.sqrt(max(variance, 0.0)))
 
 
@@ -53,27 +52,69 @@ def eigenvalue_noise(noise: ShotNoise | None, weights: RealArray) -> float:
     """The largest eigenvalue that shot noise alone is expected to give ``W^½ B W^½``."""
     if noise is None:
         return 0.0
-    variance = noise.b.variance.sum(axis=0)
     if noise.b.by_lag:
         # The eigenvalues are a smoothed spectrum of the noise: the largest of N Gaussians.
         pairs = scipy.signal.correlate(weights, weights)[len(weights) - 1 :]
-        return float(np.sqrt(2 * variance @ pairs**2 * 2 * np.log(2 * len(weights))))
+        variance = 2 * noise.b.variance.sum(axis=0) @ pairs**2
+        return float(np.sqrt(variance * 2 * np.log(2 * len(weights))))
     # Independent entries give a semicircle.
-    rows = weights * ((np.triu(variance) + np.triu(variance, 1).T) @ weights)
-    return float(2 * np.sqrt(rows.max()))
+    sums = np.zeros(len(weights))
+    for rows, columns in _upper_blocks(len(weights)):
+        block = np.triu(noise.b.variance[:, rows, columns].sum(axis=0))
+        sums[rows] += block @ weights[columns]
+        sums[columns] += weights[rows] @ np.triu(block, 1)
+    return float(2 * np.sqrt((weights * sums).max()))
 
 
-def _slopes(terms: Sequence[Term], phases: RealArray, layout: Scatter) -> RealArray:
-    """The derivative by the real and the imaginary part of each measured number."""
-    frame = np.exp(1j * phases)[:, None]
-    left, right = (frame * np.column_stack(side) for side in zip(*terms, strict=True))
-    size = len(phases)
-    if layout.by_lag:
-        both_ways = scipy.signal.fftconvolve(left[::-1].conj(), right, axes=0).sum(axis=1)
+class _Slopes:
+    """The derivative of some terms by the real and the imaginary part of each measured number."""
+
+    def __init__(self, terms: Sequence[Term], phases: RealArray) -> None:
+        frame = np.exp(1j * phases)[:, None]
+        self._left, self._right = (
+            frame * np.column_stack(side) for side in zip(*terms, strict=True)
+        )
+
+    @cached_property
+    def by_lag(self) -> RealArray:
+        size = len(self._left)
+        both_ways = scipy.signal.fftconvolve(self._left[::-1].conj(), self._right, axes=0).sum(
+            axis=1
+        )
         slope = both_ways[size - 1 :] + both_ways[size - 1 :: -1].conj()
         slope[0] = slope[0].real / 2
-    else:
-        outer = left.conj() @ right.T
-        slope = np.triu(outer + outer.conj().T)
-        slope[np.diag_indices(size)] /= 2
-    return np.stack([slope.real, -slope.imag])
+        return np.stack([slope.real, -slope.imag])
+
+    def by_entry(self, rows: slice, columns: slice) -> RealArray:
+        """For a block whose first row and column meet on the diagonal."""
+        left, right = self._left, self._right
+        slope = (
+            np.hstack([left[rows], right[rows]]).conj()
+            @ np.hstack([right[columns], left[columns]]).T
+        )
+        square = slope[:, : len(slope)]
+        square[:] = np.triu(square) - np.diag(square.diagonal()) / 2
+        return np.stack([slope.real, -slope.imag])
+
+
+def _covariance(
+    first: _Slopes, second: _Slopes, of_numbers: RealArray, second_by_lag: bool = False
+) -> float:
+    """The covariance of two sums, given that of the measured numbers in the same places."""
+    if of_numbers.ndim == 2:
+        return float(np.sum(first.by_lag * second.by_lag * of_numbers))
+    total, times = 0.0, np.arange(of_numbers.shape[1])
+    for rows, columns in _upper_blocks(len(times)):
+        slopes = others = first.by_entry(rows, columns)
+        if second_by_lag:
+            others = second.by_lag[:, abs(times[columns] - times[rows, None])]
+        elif second is not first:
+            others = second.by_entry(rows, columns)
+        total += np.einsum("pjk,pjk,pjk->", slopes, others, of_numbers[:, rows, columns])
+    return float(total)
+
+
+def _upper_blocks(size: int) -> Iterator[tuple[slice, slice]]:
+    """Bands of rows that cover the upper triangle, so that no temporary is as large as a matrix."""
+    for start in range(0, size, _ROWS_PER_BLOCK):
+        yield slice(start, start + _ROWS_PER_BLOCK), slice(start, size)

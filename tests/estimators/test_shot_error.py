@@ -5,6 +5,7 @@ import pennylane as qp
 import pytest
 
 import pl_dde as dde
+from pl_dde.estimators import shot_error
 from tests import dense
 
 HAMILTONIAN = qp.Z(0) + 0.6 * qp.X(0) @ qp.Y(1) + 0.35 * qp.Z(1) + 2 * qp.I(0)
@@ -38,3 +39,16 @@ def test_stderr_matches_the_scatter(how):
         values, stderr, errors = np.transpose([(r.value, r.stderr, r.error) for r in results])
         assert 0.7 < np.std((values - values.mean()) / stderr) < 1.3, estimator
         assert np.mean(abs(values - exact) < 2 * errors) >= 0.9, estimator
+
+
+def test_blocks_of_rows_add_up_to_the_whole(monkeypatch):
+    how = {"grid": dde.TimeGrid(10, 0.7), "shots": 100, "seed": 0}
+    errors = []
+    for rows in (100, 4):
+        monkeypatch.setattr(shot_error, "_ROWS_PER_BLOCK", rows)
+        runs = (
+            dde.distill(HAMILTONIAN, "00", OBSERVABLE, protocol=dde.HadamardTest(layout), **how)
+            for layout in ("compact", "baseline")
+        )
+        errors.append([result.stderr for result in runs])
+    assert errors[0] == pytest.approx(errors[1], rel=1e-10)
