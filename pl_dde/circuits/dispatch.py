@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, as_completed, wait
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
@@ -84,17 +84,23 @@ class _Flight:
 
     def land_next(self) -> None:
         """Wait until a batch is back, and keep all that are."""
-        for future in wait(self.running, return_when=FIRST_COMPLETED).done:
+        with self._blaming("The executor does not answer"):
+            done = self._workers.wait(self.running)
+        for future in done:
             self._land(future)
 
     def salvage(self, *, patiently: bool) -> None:
         """Keep what can be kept of a run that is already ending with an error."""
-        futures = [future for future in self.running if patiently or future.done()]
-        for future in as_completed(futures):
-            # Ctrl-C reaches a pool's workers too, which send it back in place of their batch.
-            with suppress(Exception):
-                if future.exception() is None:
-                    self._land(future)
+        futures = {future for future in self.running if patiently or future.done()}
+        with suppress(ConnectionError):
+            while futures:
+                done = self._workers.wait(futures)
+                futures -= done
+                for future in done:
+                    # Ctrl-C reaches a pool's workers too, which send it back for their batch.
+                    with suppress(Exception):
+                        if future.exception() is None:
+                            self._land(future)
 
     def _land(self, future: "Future[Outcome]") -> None:
         slot = self.running.pop(future)

@@ -3,7 +3,8 @@
 import os
 import sys
 import traceback
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Collection
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,8 @@ from pl_dde.circuits.batches import Batch, Outcome
 from pl_dde.circuits.devices import DeviceSource, unpack
 from pl_dde.circuits.execution import RefusedError, execute
 from pl_dde.core.resources import Resources
+
+_POLL_SECONDS = 0.5
 
 
 class WorkerError(Exception):
@@ -47,6 +50,13 @@ class Workers:
         if self._packed is None:
             return self._executor.submit(execute, self._source, batch)
         return self._executor.submit(_run_batch, self._packed, batch)
+
+    def wait(self, futures: "Collection[Future[Outcome]]") -> "set[Future[Outcome]]":
+        """The futures that are done, once any is. Those of a closed Dask client may never be."""
+        while not (done := wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done):
+            if self._client is not None and self._client.status in ("closing", "closed"):
+                raise ConnectionError("the Dask client is closed")
+        return done
 
     def track(self, cost: Resources) -> None:
         """Tell a tracker on the user's device what its copies have run."""

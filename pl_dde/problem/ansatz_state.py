@@ -41,4 +41,10 @@ class AnsatzState:
         object.__setattr__(self, "params", values.astype(float))
 
     def __call__(self) -> None:
-        self.ansatz(self.params)
+        try:
+            self.ansatz(self.params)
+        except IndexError as error:
+            raise ValueError(
+                f"ansatz cannot take params of the shape {self.params.shape}: {error}. Give as "
+                "many as it reads."
+            ) from error

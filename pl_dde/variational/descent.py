@@ -61,13 +61,16 @@ class Descent:
         known: dict[bytes, float] = {}
         has_gradient = method in _WITH_GRADIENT
 
+        # SciPy's tolerances are relative, so it must not see a large constant.
+        constant = self.energy.constant
+
         def objective(flat: RealArray) -> Any:
             with self.energy.fresh_shots():
                 params = qp.numpy.array(flat.reshape(shape), requires_grad=has_gradient)
                 if not has_gradient:
-                    return known.setdefault(flat.tobytes(), float(self.energy(params)))
+                    return known.setdefault(flat.tobytes(), float(self.energy(params))) - constant
                 energy, gradient = autograd.value_and_grad(self.energy)(params)
-            return known.setdefault(flat.tobytes(), float(energy)), np.ravel(gradient)
+            return known.setdefault(flat.tobytes(), float(energy)) - constant, np.ravel(gradient)
 
         def arrive(flat: RealArray) -> None:
             self.params = flat.reshape(shape).copy()
@@ -87,8 +90,10 @@ class Descent:
                 callback=arrive,
             )
             # BFGS and CG report a failed line search when they reach the rounding floor.
-            at_floor = method in ("bfgs", "cg") and result.status == 2 and not self.energy.shots
-            self.converged = bool(result.success or at_floor)
+            at_floor = method in ("bfgs", "cg") and result.status == 2
+            # A line search takes shot noise for the minimum, and may then report success.
+            is_misled = has_gradient and self.energy.shots
+            self.converged = bool((result.success or at_floor) and not is_misled)
             if not np.array_equal(result.x, self.params.ravel()):
                 arrive(result.x)
 

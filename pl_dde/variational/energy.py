@@ -39,6 +39,7 @@ class Energy:
 
     Attributes:
         shots: The shots of each circuit, also where the device takes them unasked.
+        constant: The constant term of H.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class Energy:
         source = DeviceSource("lightning.qubit" if device is None else device, wires)
         self._device, self._labels = source.get(len(wires))
         self._hamiltonian, self._start, self._wires, self._rng = hamiltonian, start, wires, rng
+        self.constant = hamiltonian.constant
         self.shots = shots or plugins.implicit_shots(self._device)
         ansatz = start.ansatz
         if self._labels != wires:
@@ -72,9 +74,9 @@ class Energy:
         if not self._is_compiled:
             with suppress(*_REFUSALS):
                 if self._suits(params):
-                    return self._qnode(params) + self._hamiltonian.constant
+                    return self._qnode(params) + self.constant
             self._compile()
-        return self._qnode(params) + self._hamiltonian.constant
+        return self._qnode(params) + self.constant
 
     def _suits(self, params: Any) -> bool:
         """Before the first exact gradient, compare one slope with a finite difference."""

@@ -143,6 +143,10 @@ def _wires(hamiltonian: Any, start: AnsatzState) -> Wires:
             "ansatz applies no gate that depends on params. Give a plain quantum function, not a "
             "QNode, that passes its argument to rotations."
         )
+    if batched := [gate.name for gate in gates if gate.batch_size is not None]:
+        raise ValueError(
+            f"ansatz gives {batched[0]} an array of angles. Index params, as in params[0]."
+        )
     acted_on = dict.fromkeys(wire for gate in gates for wire in gate.wires)
     if acted_on.keys().isdisjoint(hamiltonian.wires):
         raise ValueError(

@@ -2,7 +2,7 @@
 
 import os
 import signal
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
 import pennylane as qp
@@ -10,6 +10,7 @@ import pytest
 
 import pl_dde as dde
 from pl_dde.circuits import execution
+from pl_dde.circuits.workers import Workers
 from tests.circuits import jobs, samples
 from tests.circuits.jobs import content, logged, watched
 
@@ -90,6 +91,19 @@ def test_a_lost_connection_names_the_checkpoint(client, tmp_path):
             run.result(timeout=120)
     resumed = jobs.fixed_shots(device="lightning.qubit", checkpoint=path)
     assert content(resumed) == content(jobs.fixed_shots(device="lightning.qubit"))
+
+
+@pytest.mark.slow
+def test_batches_that_a_closed_client_never_answers_do_not_hang(client, tmp_path, monkeypatch):
+    connection = type(client)(client.scheduler.address, set_as_default=False)
+
+    def unanswered(workers, batch):
+        connection.close()
+        return Future()
+
+    monkeypatch.setattr(Workers, "submit", unanswered)
+    with pytest.raises(RuntimeError, match="client is closed"):
+        jobs.fixed_shots(device="lightning.qubit", executor=connection, checkpoint=tmp_path / "run")
 
 
 def flaky(log):

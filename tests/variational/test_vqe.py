@@ -172,3 +172,24 @@ def test_a_step_that_climbs_is_a_warning():
 def test_bad_input(keywords, error, message):
     with pytest.raises(error, match=message):
         dde.vqe(**{"hamiltonian": HAMILTONIAN, "ansatz": ANSATZ} | keywords)
+
+
+def test_a_large_constant_does_not_stop_scipy_early():
+    varying = qp.X(0) @ qp.Y(1) + 0.6 * qp.Z(0) - 0.4 * qp.X(1)
+    ansatz = dde.HardwareEfficient(2, 2)
+    result = dde.vqe(varying + 1e6 * qp.I(0), ansatz, optimizer="L-BFGS-B", seed=0)
+    assert result.energy - 1e6 == pytest.approx(np.linalg.eigvalsh(qp.matrix(varying))[0], abs=1e-5)
+
+
+def test_a_line_search_under_shots_is_not_taken_for_converged():
+    with pytest.warns(dde.DistillationWarning, match="VQE"):
+        dde.vqe(qp.X(0), dde.HardwareEfficient(1, 1), optimizer="L-BFGS-B", shots=100, seed=0)
+
+
+@pytest.mark.parametrize(
+    ("ansatz", "message"),
+    [(lambda x: qp.RY(x[3], 0), "cannot take params"), (lambda x: qp.RY(x, 0), "array of angles")],
+)
+def test_params_that_do_not_fit_the_ansatz_are_refused(ansatz, message):
+    with pytest.raises(ValueError, match=message):
+        dde.vqe(qp.X(0), ansatz, [1.0])
