@@ -28,7 +28,7 @@ def fcidump(terms):
     rows = [
         f"{c} {p} {q} {r} {s}" for ((p, q), (r, s)), (_, c) in zip(quadruples, terms, strict=False)
     ]
-    return "\n".join([f"&FCI NORB={n}, NELEC=2 /", *rows])
+    return "\n".join([f"&FCI NORB={n}, NELEC=2 /", *rows, "0.0 0 0 0 0"])
 
 
 WRITERS = {

@@ -10,6 +10,7 @@ Settings follow a name as in Python, in order or by keyword: trotter:4,order=1.
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
+from importlib.metadata import entry_points
 from typing import Any
 
 import pl_dde as dde
@@ -23,6 +24,7 @@ from pl_dde.cli.outputs import add_report_arguments, check_outputs
 from pl_dde.cli.parallel import open_executor
 from pl_dde.cli.states import VQE, Start, read_state
 from pl_dde.core.correlators import Correlators, wrap
+from pl_dde.core.errors import warn
 from pl_dde.estimators.base import needs, require_every_entry
 from pl_dde.formats.large_sum import to_sentence
 from pl_dde.formats.terms import Content
@@ -66,6 +68,8 @@ def execute(arguments: Namespace, console: Console) -> None:
     _check_combination(arguments, keywords, start, hamiltonian)
     for note in _notes(arguments, operators):
         console.say(note)
+    for operator in operators:
+        warn(operator.warnings)
     if arguments.dry_run:
         start = _prepare(start, hamiltonian, seed, console)
         plan = dde.plan(**_problem_keywords(operators, start), **keywords, seed=seed)
@@ -131,8 +135,20 @@ def _check_combination(
             f"--evolution {arguments.evolution} is a simulation and has no circuits for a device. "
             "Choose trotter or mclachlan, or leave out --device."
         )
-    elif not arguments.dry_run:
+    elif arguments.dry_run:
+        _check_installed(arguments.device)
+    else:
         DeviceSource(arguments.device, hamiltonian.wires).get(len(hamiltonian.wires) + 1)
+
+
+def _check_installed(device: str) -> None:
+    """By name only: building a device may log in somewhere, or allocate a whole state."""
+    installed = entry_points(group="pennylane.plugins").names
+    if device not in installed:
+        raise ValueError(
+            f"--device {device!r} is not installed. Check the spelling, or install its plugin. "
+            f"The devices here are {', '.join(sorted(installed))}."
+        )
 
 
 def _notes(arguments: Namespace, operators: list[Content]) -> list[str]:

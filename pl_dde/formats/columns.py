@@ -5,11 +5,13 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from pl_dde.formats.coefficients import is_coefficient, to_complex
+from pl_dde.formats.fields import index_or_qubit, unknown_field
 from pl_dde.formats.labels import is_label
+from pl_dde.formats.names import role
 from pl_dde.formats.source import Source, excerpt
 
 _IMAGINARY_NAME = re.compile(r"(?i)imag|(?<![a-z])im(?![a-z])")
-_REAL_NAME = re.compile(r"(?i)coef|weight|value|amplitude|real|(?<![a-z])re(?![a-z])")
+_REAL_NAME = re.compile(r"(?i)coef|weight|value|amplitude|real|(?<![a-z])re(?![a-z])|^c$")
 _INTEGER = re.compile(r"[-+]?\d+")
 _WHOLE_OR_ZERO = re.compile(r"[-+]?(?:\d+|0\.0*)")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -50,7 +52,8 @@ def find_columns(source: Source, rows: list[Row], headers: list[list[str]]) -> C
     content = list(zip_longest(*probed, fillvalue=""))[:width]
     labels = [i for i, cells in enumerate(content) if any(map(is_label, cells))]
     numbers = [i for i, cells in enumerate(content) if any(map(is_number, cells))]
-    is_named = any(len(header) == width and _REAL_NAME.search(header[0]) for header in headers)
+    firsts = [header[0] for header in headers if len(header) == width]
+    is_named = any(_REAL_NAME.search(name) or _IMAGINARY_NAME.search(name) for name in firsts)
     counters = [0] if len(numbers) > 1 and not is_named and _counts_rows(rows) else []
     numbers = [i for i in numbers if i not in counters]
     if len(labels) != 1 or not numbers or labels[0] in numbers:
@@ -59,6 +62,10 @@ def find_columns(source: Source, rows: list[Row], headers: list[list[str]]) -> C
             odd.position, "Each row needs a label and a coefficient, in one order."
         )
     names = _column_names(headers, width, has_counter=bool(counters))
+    header = names if _is_header(names) else []
+    for i, name in enumerate(header):
+        if role(name) == "qubits" and i != labels[0] and "." not in "".join(content[i]):
+            raise unknown_field(source, "column", name, rows[0].position)
     named = _named_parts(source, names, numbers, rows[0].position)
     numbers = named or numbers
     columns = Columns(labels[0], numbers[0], numbers[1] if len(numbers) > 1 else None)
@@ -69,6 +76,9 @@ def find_columns(source: Source, rows: list[Row], headers: list[list[str]]) -> C
     _check_shape(source, rows, {*used, *unused}, max(used))
     if unused:
         _check_no_repeats(source, rows, columns.label, names[unused[0]])
+    for i in (*counters, *unused):
+        has_name = names and (header or i in unused or not names[i])
+        _check_harmless(source, rows, columns.label, i, names[i] if has_name else None)
     return columns._replace(unused=tuple(names[i] for i in unused))
 
 
@@ -97,6 +107,25 @@ def _column_names(headers: list[list[str]], width: int, *, has_counter: bool) ->
     padded = [["", *h] if has_counter and len(h) == width - 1 else h for h in reversed(headers)]
     fitting = [header for header in padded if len(header) == width]
     return max(fitting, key=lambda header: any(map(_REAL_NAME.search, header)), default=[])
+
+
+def _is_header(names: list[str]) -> bool:
+    """Whether a title names columns, and does not just happen to have a word for each."""
+    return any(role(name) == "label" or _REAL_NAME.search(name) for name in names)
+
+
+def _check_harmless(
+    source: Source, rows: list[Row], label: int, column: int, name: str | None
+) -> None:
+    """Refuse a column that is not read but may matter. Without a header it has no `name`."""
+    if name == "" or not any(any(row.cells[column : column + 1]) for row in rows):
+        return
+    if name is None or role(name) == "index":
+        if all(len(row.cells[label]) <= 1 for row in rows):
+            what = "the first column" if name is None else f"the column {excerpt(name)}"
+            raise index_or_qubit(source, what, rows[0].position)
+    elif role(name) not in ("remark", "setting", "label"):
+        raise unknown_field(source, "column", name, rows[0].position)
 
 
 def _named_parts(source: Source, names: list[str], numbers: list[int], position: int) -> list[int]:

@@ -38,11 +38,17 @@ def read(source: Source, options: Options) -> Content:
     header = _Header(source, start, end.start())
     n_orbitals = header.integer("NORB", 1, MAX_QUBITS // 2)
     electrons = header.electrons(n_orbitals)
-    integrals = _integrals(source, end.end(), n_orbitals)
+    integrals, ends_with_core = _integrals(source, end.end(), n_orbitals)
     source.check_term_count(_TERMS_PER_INTEGRAL * len(integrals))
     operator = to_qubits(integrals, n_orbitals)
     source.check_term_count(len(operator.words))
-    return Content(operator, tuple(range(2 * n_orbitals)), electrons=electrons)
+    missing = None if ends_with_core else _missing_part(integrals, n_orbitals)
+    warning = (
+        f"{source.name}: the FCIDUMP may be cut short, as it has no {missing}. Fetch or write it "
+        "again. If it is complete, end it with the core energy, as in 0.0 0 0 0 0."
+    )
+    wires = tuple(range(2 * n_orbitals))
+    return Content(operator, wires, electrons=electrons, warnings=(warning,) if missing else ())
 
 
 class _Header:
@@ -96,8 +102,29 @@ class _Header:
         return (total + excess) // 2, (total - excess) // 2
 
 
-def _integrals(source: Source, start: int, n_orbitals: int) -> Integrals:
+def _missing_part(integrals: Integrals, n_orbitals: int) -> str | None:
+    """What a whole file would have. A lattice model needs no core energy and no ``h(p,p)``."""
+    orbitals = range(n_orbitals)
+    has_exchange = any(len(pairs) == 2 and pairs[0][0] != pairs[0][1] for pairs in integrals)
+    is_molecule = has_exchange and all(
+        ((p, p), (q, q)) in integrals for q in orbitals for p in range(q + 1)
+    )
+    one_electron = [pairs[0] for pairs in integrals if len(pairs) == 1]
+    covered = {p for pair in one_electron if pair[0] == pair[1] or not is_molecule for p in pair}
+    bare = next((p + 1 for p in orbitals if p not in covered), None)
+    missing = []
+    if () not in integrals and (is_molecule or bare):
+        missing.append("core energy")
+    if bare:
+        diagonal = f"h({bare},{bare})"
+        missing.append(diagonal if is_molecule else f"one-electron integral of orbital {bare}")
+    return " and no ".join(missing) or None
+
+
+def _integrals(source: Source, start: int, n_orbitals: int) -> tuple[Integrals, bool]:
+    """The integrals, and whether the core energy comes last, as programs write it."""
     integrals: Integrals = {}
+    has_core = ends_with_core = False
     for line in LINE.finditer(source.text, start):
         row = _ROW.fullmatch(line[0])
         if row is None:
@@ -117,6 +144,8 @@ def _integrals(source: Source, start: int, n_orbitals: int) -> Integrals:
             raise source.unreadable(
                 line.start(), "The orbitals must be i j k l, i j 0 0, i 0 0 0 or 0 0 0 0."
             )
+        ends_with_core = not p
+        has_core |= ends_with_core
         if not (p or value):
             continue  # Some programs set blocks of integrals apart with a row of zeros.
         pairs = sorted([orbital_pair(p - 1, q - 1), orbital_pair(r - 1, s - 1)])
@@ -130,4 +159,6 @@ def _integrals(source: Source, start: int, n_orbitals: int) -> Integrals:
             )
     if not integrals:
         raise source.error("there are no integrals after the FCIDUMP header.", start)
-    return integrals
+    if has_core:
+        integrals.setdefault((), 0.0)
+    return integrals, ends_with_core

@@ -32,9 +32,9 @@ class Node(NamedTuple):
     position: int
 
     def fields(self) -> dict[str, "Node"]:
-        """The entries of a mapping that have a string as their key, in lower case."""
+        """The entries of a mapping that have a string as their key."""
         pairs = self.value if self.kind == "mapping" else ()
-        return {key.value.lower(): value for key, value in pairs if key.kind == "string"}
+        return {key.value: value for key, value in pairs if key.kind == "string"}
 
 
 def parse(source: Source) -> Node:

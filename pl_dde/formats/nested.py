@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pl_dde.formats import expression
+from pl_dde.formats import expression, leftovers
 from pl_dde.formats.coefficients import COEFFICIENT
 from pl_dde.formats.keys import choose
 from pl_dde.formats.labels import BRACKETED, DENSE, INDEXED, is_label
@@ -19,7 +19,6 @@ _START = re.compile(
 )
 _EXPRESSION = re.compile(rf"\s*+{COEFFICIENT}[ *(]++(?:{BRACKETED}|{INDEXED}|{DENSE})", re.ASCII)
 _HAMILTONIAN = re.compile(r"(?i)hamil|(?:^|/)(?:h|ham)(?:/|$)")
-_CONSTANT = re.compile(r"(?i)const|offset|shift|identity|core|nuc")
 
 
 def recognises(source: Source) -> bool:
@@ -40,12 +39,15 @@ def read(source: Source, options: Options) -> Content:
             list(terms_of(source, likeliest))
         raise source.error("there is no Pauli term in this data.", likeliest.position)
     path = _choose(source, operators, others, options.key)
-    notes = tuple(
-        f"The number under {excerpt(other)} was not added to the operator."
-        for other, node in others.items()
-        if node.kind == "number" and node.value and _CONSTANT.search(other.rpartition("/")[2])
+    content = _read_operator(source, operators[path], options)
+    hamiltonians = [other for other in operators if _HAMILTONIAN.search(other)]
+    doubts = leftovers.doubts(path, operators, hamiltonians, others, dense=content.dense)
+    return replace(
+        content,
+        key=path or None,
+        notes=() if options.key else tuple(leftovers.other_operators(path, operators)),
+        warnings=tuple(f"{source.name}: {doubt}" for doubt in doubts),
     )
-    return replace(_read_operator(source, operators[path], options), key=path or None, notes=notes)
 
 
 def _survey(source: Source, root: Node) -> tuple[dict[str, Node], dict[str, Node]]:

@@ -3,8 +3,9 @@
 import re
 from itertools import islice
 
-from pl_dde.formats.coefficients import UNSIGNED
+from pl_dde.formats.coefficients import UNSIGNED, to_complex
 from pl_dde.formats.dialects import respell
+from pl_dde.formats.names import is_constant, role
 from pl_dde.formats.source import Source
 
 _MAX_TITLES = 50
@@ -18,6 +19,7 @@ _STRING_OR_COMMENT = re.compile(
 LINE = re.compile(r"\S.*+")
 _LEAD_IN = re.compile(r"[A-Za-z_][\w .]{0,80}?(?:[=:]| is )[ \t]*+(?=[-+.\d(\[{]|[A-Za-z])")
 _NUMBER = re.compile(rf"(?<![\w.]){UNSIGNED}[jJ]?(?!\w)")
+_ASCII_NUMBER = re.compile(rf"(?<![\w.]){UNSIGNED}(?=\b|(?i:ha|eh|ev))", re.ASCII)
 _WORD = re.compile(r"[^\W\d]\w*+")
 _FACTOR = re.compile(r"(?i)(?:[IXYZ]_?\d++)++")
 _SYNTAX = re.compile(
@@ -25,11 +27,17 @@ _SYNTAX = re.compile(
     | \b(?:Pauli)?[IXYZ]\([\dw] | [\d.)]\s*+\* | [&$]FCI | ^[-+(\ ]*+(?:\d*+\.|\d++,)\d
     | \d\s++[IXYZ]\d | ^[-+(\ ]*+\d++[)\ ]*+\["""
 )
-_CONSTANT = re.compile(
-    r"(?i)(?:const|offset|shift|identity|core|nuc|repulsion)\w*+(?: energy| term)?+\W++\d"
+_CLAUSE_END = re.compile(r"[,;](?=\s*+[^\W\d])")
+_ENERGY = re.compile(r"(?i)^\W*+(?:e|energy)\W*+(?:is\W*+)?+\d|\d\W*+(?:ha|hartrees?|e_?h)\b")
+# A length, a coupling that opens a clause, a basis set, or a number with its unit or noun.
+_PARAMETER = re.compile(
+    rf"(?i)\b(?:at|r|d|bond|length|distance)\b[ =:]*+{UNSIGNED}"
+    rf"|(?:^|(?<=[,(])) *+[abf-z] *+=[ -]*+{UNSIGNED}"
+    rf"|\b\d++-\d++\+*+g|{UNSIGNED}[ -]*+"
+    r"(?:a\b(?!\.u)|\u00e5|ang|bohr|[np]m\b|qubit|site|term|spin|electron|orbital|local|body)"
 )
-# What pandas writes above columns that have no names.
-DATA_FRAME_HEADERS = (",0,1", "0,1")
+# What pandas writes above the columns of a Series or a DataFrame that have no names.
+_UNNAMED_COLUMNS = re.compile(r"[,;]0|[,;]?+0[,;]1")
 _COUNTS = re.compile(r"\d++(?:\s++\d++)?+")
 
 
@@ -50,19 +58,36 @@ def prepare(name: str, text: str) -> Source:
                 "This number has no Pauli label. If it counts qubits or terms, start the line "
                 "with # to skip it.",
             )
-        if _is_data(start, following) or number == _MAX_TITLES:
-            blanked = "\n" * text.count("\n", 0, line.start())
-            return Source(name, blanked + text[line.start() + _lead_in(start) :], titles)
-        if _CONSTANT.search(start):
+        is_data = _is_data(start, following) or number == _MAX_TITLES
+        if _states_constant(start[: _lead_in(start)] if is_data else start):
             raise Source(name, text).unreadable(
                 line.start(),
                 "It may be a title or a constant of the Hamiltonian. Start it with # to skip it, "
                 "or write it as a term with the identity.",
             )
+        if is_data:
+            blanked = "\n" * text.count("\n", 0, line.start())
+            return Source(name, blanked + text[line.start() + _lead_in(start) :], titles)
         titles[start] = text.count("\n", 0, line.start()) + 1
     if lines:
         raise Source(name, text).unreadable(lines[0].start(), "There is no Pauli term in the file.")
     raise Source(name, text).error("there is no term: the file is empty, or all comments.")
+
+
+def is_pandas_header(line: str) -> bool:
+    """Whether the numbers in this line are the names that pandas gives to columns."""
+    is_named_index = line.endswith((",0", ";0")) and role(line[:-2]) == "label"
+    return is_named_index or _UNNAMED_COLUMNS.fullmatch(line) is not None
+
+
+def _states_constant(title: str) -> bool:
+    """Whether a number in a title, other than a length, a count or a coupling, may be a term."""
+    for clause in _CLAUSE_END.split(_PARAMETER.sub(" ", title)):
+        name, is_energy = _ASCII_NUMBER.sub(" ", clause), _ENERGY.search(clause) is not None
+        values = map(to_complex, _ASCII_NUMBER.findall(clause))
+        if any(is_constant(name, value, is_energy=is_energy) for value in values):
+            return True
+    return False
 
 
 def _lead_in(line: str) -> int:
@@ -75,7 +100,7 @@ def _lead_in(line: str) -> int:
 
 def _is_data(line: str, following: str) -> bool:
     """Whether a line is meant as data, even if it has a slip in it."""
-    if line in DATA_FRAME_HEADERS and "," in following:
+    if is_pandas_header(line) and ("," if "," in line else ";") in following:
         return False
     if _SYNTAX.search(line):
         return True

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from pl_dde.core.checks import one_of
+from pl_dde.core.errors import warn
 from pl_dde.core.files import as_path
 from pl_dde.formats import expression, fcidump, hamlib, nested, table
 from pl_dde.formats.large_sum import large_sum
@@ -50,6 +51,10 @@ def read_hamiltonian(
     Raises:
         ValueError: If a line cannot be read, or the operator is not Hermitian.
 
+    Warns:
+        DistillationWarning: If a number that may be part of the operator was left out, or an
+            FCIDUMP seems cut short.
+
     Example:
         >>> import pathlib, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -60,6 +65,7 @@ def read_hamiltonian(
     """
     with _garbage_collection_paused():
         content = read_content(path, qubit_order=qubit_order, key=key)
+        warn(content.warnings)
         build = large_sum if len(content.operator.words) > _MANY_TERMS else to_pennylane
         return build(content.operator, content.wires)
 

@@ -2,23 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import zip_longest
 
 from pl_dde.formats.coefficients import SIGNED_COEFFICIENT, is_coefficient, to_complex
+from pl_dde.formats.fields import check_lists, check_records, lists_wires_in_order
 from pl_dde.formats.labels import is_label
 from pl_dde.formats.literals import Node
-from pl_dde.formats.source import Source, plain_characters
+from pl_dde.formats.names import role
+from pl_dde.formats.source import Source, excerpt, plain_characters
 
-_LABEL = re.compile(
-    r"(?:label|pauli|(?:pauli|op)?[ _]?(?:string|str|word|term|label|op|operator)|observable)s?"
-)
-_COEFFICIENT = re.compile(r"(?:coeff?|coefficient|weight|value|amplitude|c)s?")
-_REAL = re.compile(rf"(?:{_COEFFICIENT.pattern}[ _]?)?(?:real|re)(?:[ _]?(?:part|coeffs?))?")
-_IMAGINARY = re.compile(r"(?:.*[ _])?im(?:[ _].*)?|.*imag(?!e).*")
-# Letters that come with a list of qubits are not a dense label.
-_QUBITS = re.compile(r"qubits|wires|indices|sites")
 _WHOLE_TERM = re.compile(rf"\s*+({SIGNED_COEFFICIENT})[ *]++(.*+)", re.ASCII)
+_QUBIT_LIST = re.compile(r"\d{1,9}+(?:[ ,]++\d{1,9}+)*+", re.ASCII)
 _PROBED_TERMS = 20
 _PROBED_FIELDS = 200
 
@@ -33,7 +27,7 @@ def holds_terms(node: Node) -> bool:
         return False
     probed = node.value[:_PROBED_TERMS]
     pairs = probed if node.kind == "mapping" else filter(None, map(_pair, probed))
-    labels = (_label(a) for a, b in pairs if b.kind == "name" or _coefficient(b) is not None)
+    labels = (_label(a) for a, b in pairs if b.kind == "name" or coefficient_of(b) is not None)
     found = [label for label in labels if label is not None]
     return any(found) and 2 * len(found) >= len(probed)
 
@@ -41,7 +35,7 @@ def holds_terms(node: Node) -> bool:
 def terms_of(source: Source, node: Node) -> Iterator[tuple[str, complex, int]]:
     """The label, coefficient and position of every term. Anything else among them is an error."""
     for label, coefficient in _pairs(source, node):
-        text, value = _label(label), _coefficient(coefficient)
+        text, value = _label(label), coefficient_of(coefficient)
         if text is None:
             raise source.unreadable(label.position, "A Pauli label such as IIZZ belongs here.")
         if value is None:
@@ -60,14 +54,50 @@ def _pairs(source: Source, node: Node) -> Iterator[_Pair]:
                 f"there are {len(labels)} labels but {len(coefficients)} coefficients.",
                 columns[1].position,
             )
-        yield from zip(labels, coefficients, strict=True)
+        check_lists(source, node, len(labels), single_letters=_are_single_letters(labels))
+        yield from zip(_placed_column(source, node, labels), coefficients, strict=True)
     elif node.kind == "mapping":
         yield from node.value
     else:
-        for item in node.value:
-            if (pair := _pair(item)) is None:
-                raise source.unreadable(item.position, "A label with a coefficient belongs here.")
-            yield pair
+        yield from _listed_pairs(source, node.value)
+
+
+def _listed_pairs(source: Source, items: list[Node]) -> list[_Pair]:
+    pairs, records = [], []
+    for item in items:
+        if (pair := _pair(item)) is None:
+            raise source.unreadable(item.position, "A label with a coefficient belongs here.")
+        label, coefficient = pair
+        if item.kind == "mapping" and len(item.value) > 2:
+            records.append(item)
+            for name, qubits in item.fields().items():
+                if role(name) == "qubits":
+                    label = _placed_by(source, name, label, qubits)
+        pairs.append((label, coefficient))
+    single_letters = _are_single_letters([label for label, _ in pairs])
+    check_records(source, records, single_letters=single_letters)
+    return pairs
+
+
+def _placed_column(source: Source, node: Node, labels: list[Node]) -> list[Node]:
+    """The labels on their qubits, if a list beside them gives those."""
+    for name, qubits in node.fields().items():
+        if role(name) != "qubits" or qubits.kind != "list":
+            continue
+        is_per_term = len(qubits.value) == len(labels)
+        if lists_wires_in_order(qubits) and not (is_per_term and _are_single_letters(labels)):
+            continue
+        if not is_per_term:
+            raise source.error(
+                f"{excerpt(name)} must list the qubits of each of the {len(labels)} labels.",
+                qubits.position,
+            )
+        labels = [_placed_by(source, name, *two) for two in zip(labels, qubits.value, strict=True)]
+    return labels
+
+
+def _are_single_letters(labels: list[Node]) -> bool:
+    return all(label.kind == "string" and len(label.value) <= 1 for label in labels)
 
 
 def _columns(node: Node) -> _Pair | None:
@@ -93,22 +123,10 @@ def _label_and_parts(fields: dict[str, Node]) -> tuple[Node | None, Node | None,
     """The label, and the coefficient or its two parts. A field with two candidates is missing."""
     found: dict[str, Node | None] = {}
     for name, value in fields.items():
-        role = _role(name)
-        found[role] = None if role in found else value
+        part = role(name)
+        found[part] = None if part in found else value
     is_unclear = "imaginary" in found and found["imaginary"] is None
     return found.get("label"), None if is_unclear else found.get("real"), found.get("imaginary")
-
-
-@lru_cache
-def _role(name: str) -> str:
-    patterns = (
-        ("label", _LABEL),
-        ("real", _COEFFICIENT),
-        ("real", _REAL),
-        ("imaginary", _IMAGINARY),
-        ("qubits", _QUBITS),
-    )
-    return next((role for role, pattern in patterns if pattern.fullmatch(name[:40])), "other")
 
 
 def _pair(item: Node) -> _Pair | None:
@@ -121,7 +139,7 @@ def _pair(item: Node) -> _Pair | None:
     parts = item.value if item.kind == "list" else []
     if len(parts) == 2:
         first, second = parts
-        label_first = _label(first) is not None or _coefficient(first) is None
+        label_first = _label(first) is not None or coefficient_of(first) is None
         return (first, second) if label_first else (second, first)
     if len(parts) == 3 and parts[0].kind == "string" and parts[1].kind == "number":
         return parts[0], Node("list", parts[1:], parts[1].position)
@@ -132,14 +150,30 @@ def _pair(item: Node) -> _Pair | None:
 
 def _record(item: Node) -> _Pair | None:
     """``{"label": ..., "coeff": ...}``, or the same with the two parts beside the label."""
-    fields = item.fields()
-    label, real, imaginary = _label_and_parts(fields)
-    for name, value in fields.items():
-        if label and _role(name) == "qubits":
-            label = _placed(label, value)
+    label, real, imaginary = _label_and_parts(item.fields())
     if label is None or real is None:
         return None
     return label, Node("list", [real, imaginary], real.position) if imaginary else real
+
+
+def _placed_by(source: Source, name: str, letters: Node, qubits: Node) -> Node:
+    """The letters on the qubits of the field `name`: ``[3, 5]``, ``"3 5"`` or a lone ``3``."""
+    if qubits.kind == "number":
+        qubits = Node("list", [qubits], qubits.position)
+    elif qubits.kind == "string" and _QUBIT_LIST.fullmatch(qubits.value):
+        numbers = qubits.value.replace(",", " ").split()
+        listed = [Node("number", int(number), qubits.position) for number in numbers]
+        qubits = Node("list", listed, qubits.position)
+    if qubits.value in ("", "null", "None", []) and letters.value in ("", "I", "i"):
+        return Node("list", [], letters.position)
+    label = _placed(letters, qubits)
+    if label is None or _label(label) is None:
+        raise source.error(
+            f"{excerpt(name)} must give one qubit for each letter of the label, as [3, 5] does "
+            "for 'ZX'. Correct it, or remove it.",
+            qubits.position,
+        )
+    return label
 
 
 def _placed(letters: Node, qubits: Node) -> Node | None:
@@ -172,7 +206,8 @@ def _label(node: Node) -> str | None:
     return text if is_label(text) else None
 
 
-def _coefficient(node: Node) -> complex | None:
+def coefficient_of(node: Node) -> complex | None:
+    """The value of a number, of ``[re, im]`` or of ``{"real": ..., "imag": ...}``."""
     if node.kind == "list":
         parts = [_number(part) for part in node.value] if len(node.value) == 2 else []
     elif node.kind == "mapping":

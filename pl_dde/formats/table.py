@@ -9,7 +9,7 @@ from itertools import islice
 from pl_dde.formats.coefficients import SIGNED_COEFFICIENT
 from pl_dde.formats.columns import Row, find_columns, is_number, read_numbers
 from pl_dde.formats.labels import BRACKETED, DENSE, INDEXED, is_dense, is_label
-from pl_dde.formats.preamble import DATA_FRAME_HEADERS, LINE
+from pl_dde.formats.preamble import LINE, is_pandas_header
 from pl_dde.formats.source import FormatError, Source, excerpt
 from pl_dde.formats.terms import Content, Options, Terms
 
@@ -97,7 +97,7 @@ def _check_titles(source: Source, delimiter: str, width: int, coefficients: int)
         cells = _header(title, delimiter)
         is_delimited = delimiter in _DELIMITERS or "\t" in title
         has_coefficient = len(cells) == width and is_number(cells[coefficients])
-        if is_delimited and has_coefficient and title not in DATA_FRAME_HEADERS:
+        if is_delimited and has_coefficient and not is_pandas_header(title):
             raise FormatError(
                 f"{source.name}, line {line}: {excerpt(title)} has a coefficient but no Pauli "
                 "label. Correct it, or start it with # to skip it."

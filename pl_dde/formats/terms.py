@@ -35,6 +35,7 @@ class Content:
         key: Where in the file the operator was, for formats that have keys.
         path: The file.
         notes: What was passed over, for the command line to mention.
+        warnings: Why the operator may not be the one that was meant.
     """
 
     operator: PauliSum
@@ -44,6 +45,7 @@ class Content:
     key: str | None = None
     path: Path | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def check_coefficient(source: Source, value: complex, position: int) -> None:

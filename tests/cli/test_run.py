@@ -194,3 +194,18 @@ def test_bad_input_gets_one_message(command, options, message):
 )
 def test_bad_hamiltonians(command, name, message):
     assert message in command.refusal(f"run {name}")
+
+
+def test_a_dry_run_refuses_an_unknown_device(command):
+    assert "'nonsense' is not installed" in command.refusal(
+        "run pair.txt --dry-run --device nonsense"
+    )
+
+
+def test_what_a_file_holds_beside_the_operator_is_told(command):
+    Path("parts.json").write_text(
+        '{"hamiltonian": {"ZI": 1, "IZ": 0.3}, "interaction": {"XX": 0.2}, "constant": -1.05}'
+    )
+    found = command.json("run parts.json")
+    assert any("not added: 'interaction'" in note for note in found["notes"])
+    assert sum("'constant' was left out" in text for text in found["warnings"]) == 1

@@ -4,6 +4,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 
+from pl_dde import DistillationWarning
 from pl_dde.formats.reader import read_content
 from pl_dde.formats.source import FormatError
 from tests import dense
@@ -84,3 +85,27 @@ def test_electrons_by_spin(tmp_path):
 def test_refusals(read, old, new, message):
     with pytest.raises(FormatError, match=message):
         read(FCIDUMP.replace(old, new))
+
+
+@pytest.mark.parametrize("n_lines", range(5, 11))
+def test_a_molecule_cut_at_any_row_warns(read, n_lines):
+    with pytest.warns(DistillationWarning, match="cut short.*no core energy"):
+        read("\n".join(FCIDUMP.splitlines()[:n_lines]))
+
+
+def test_a_cut_shows_when_the_core_energy_comes_first(read):
+    *rows, last, core = FCIDUMP.splitlines()
+    rows.insert(4, core)
+    assert terms(read("\n".join([*rows, last]))) == terms(read(FCIDUMP))
+    with pytest.warns(DistillationWarning, match=r"has no h\(2,2\)"):
+        read("\n".join(rows))
+
+
+@pytest.mark.parametrize("ending", ["", "0.0 0 0 0 0", "-2 1 1 0 0", "1 1 1 2 2"])
+def test_a_lattice_model_needs_no_core_energy_or_diagonal(read, ending):
+    hubbard = f"&FCI NORB=2, NELEC=2 /\n4 1 1 1 1\n4 2 2 2 2\n-1 2 1 0 0\n{ending}"
+    assert terms(read(hubbard))["XZXI"] == -0.5
+
+
+def test_a_core_energy_of_zero_completes_a_file(read):
+    assert len(terms(read(FCIDUMP.replace("0.71", "0.0").replace(" -0.48 2 2 0 0\n", "")))) == 15

@@ -19,6 +19,17 @@ TITLES = [
     "Bob's operator (Jordan-Wigner), 2024-05-01",
     "Hamiltonien de l'hydrog\u00e8ne",
     "Frozen core, STO-3G",
+    "Frozen core, 4 qubits",
+    "H2 at 0.74 Angstrom",
+    "H2 with nuclear repulsion at 0.74 Angstrom",
+    "LiH frozen core 6-31G bond 1.6",
+    "Hubbard chain, lattice constant 3.5, U = 4 eV",
+    "Ising model, J = -1.0",
+    "FCI energy: -1.137 Ha",
+    "Qubit Hamiltonian",
+    "Qubit operator",
+    "Scalar field theory g = 0.5",
+    "Nuclear shell model N = 3",
 ]
 
 
@@ -46,6 +57,16 @@ def test_titles_are_passed_over(read, title, body):
         "abc * IIZZ",
         "Nuclear repulsion: 0.71",
         "constant 2",
+        "E0 = -1.05",
+        "E_0 = -1.05",
+        "Energy: -1.05",
+        "Transverse field chain offset K = 0.7",
+        "E_nuc = 0.71Ha",
+        "Nuclear repulsion energy is 0.71",
+        "identity coefficient -1.05 Ha",
+        "H2 at 0.74 Angstrom, core energy of 0.71",
+        "Classical part -1.05 Hartree",
+        "Add 0.71 to every energy",
     ],
 )
 @pytest.mark.parametrize("rest", ["IIZZ 0.5\nXXII 2", "0.5 * IIZZ\n2 * XXII", "IIZZ,0.5\nXXII,2"])

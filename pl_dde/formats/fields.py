@@ -1,0 +1,64 @@
+"""Check that a term's fields, other than its label and its coefficient, can be left out."""
+
+from collections.abc import Iterable
+
+from pl_dde.formats.literals import Node
+from pl_dde.formats.names import describes_system, role
+from pl_dde.formats.source import FormatError, Source, excerpt
+
+
+def unknown_field(source: Source, kind: str, name: str, position: int) -> FormatError:
+    """The error for a field or a column that may change what its term means."""
+    return source.error(
+        f"the {kind} {excerpt(name)} may change what a term means, and cannot be read. Work it "
+        "into the label (as in 'Z0 Z1') or the coefficient, or remove it.",
+        position,
+    )
+
+
+def index_or_qubit(source: Source, what: str, position: int) -> FormatError:
+    """The error for numbers beside labels of one letter."""
+    return source.error(
+        f"{what} may number the terms or their qubits. Write the qubits in the label, as in "
+        "'Z0 Z1', or remove it.",
+        position,
+    )
+
+
+def check_records(source: Source, records: Iterable[Node], *, single_letters: bool) -> None:
+    """Refuse unknown fields, and settings that tell several operators apart."""
+    settings: dict[str, object] = {}
+    for record in records:
+        for name, value in record.fields().items():
+            _check_field(source, name, [value], single_letters)
+            is_setting = role(name) == "setting" and value.kind in ("number", "string")
+            if is_setting and settings.setdefault(name, value.value) != value.value:
+                raise source.error(
+                    f"the field {excerpt(name)} changes, and may tell several operators apart. "
+                    "Keep one operator, or remove that field.",
+                    value.position,
+                )
+
+
+def check_lists(source: Source, node: Node, n_terms: int, *, single_letters: bool) -> None:
+    """Refuse an unknown list that has an entry for each term."""
+    for name, value in node.fields().items():
+        if value.kind == "list" and len(value.value) == n_terms and not describes_system(name):
+            _check_field(source, name, value.value, single_letters)
+
+
+def lists_wires_in_order(node: Node) -> bool:
+    """Whether this is ``[0, 1, 2, ...]``, which says no more than a dense label does."""
+    return node.kind == "list" and all(item.value == i for i, item in enumerate(node.value))
+
+
+def _check_field(source: Source, name: str, values: list[Node], single_letters: bool) -> None:
+    if role(name) not in ("unknown", "index"):
+        return
+    for value in values:
+        if value.value in ("", "null", "None", []):
+            continue
+        if role(name) == "unknown" or value.kind != "number":
+            raise unknown_field(source, "field", name, value.position)
+        if single_letters:
+            raise index_or_qubit(source, f"the field {excerpt(name)}", value.position)
