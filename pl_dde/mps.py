@@ -8,9 +8,10 @@ Example:
     ('01010010', '11010010')
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -22,9 +23,10 @@ from pl_dde.core.errors import warn
 from pl_dde.core.progress import progress_bar
 from pl_dde.core.threads import one_blas_thread
 from pl_dde.evolution.tebd.chain import Truncation
-from pl_dde.evolution.tebd.contraction import element, to_mpo
-from pl_dde.evolution.tebd.dmrg import sweeps
+from pl_dde.evolution.tebd.contraction import Mpo, element, to_mpo
+from pl_dde.evolution.tebd.dmrg import Sweep, random_state, sweeps
 from pl_dde.evolution.tebd.initial import initial_chain, quimb_tensor
+from pl_dde.evolution.tebd.product_state import lowest_product_state
 from pl_dde.evolution.tebd.search import heaviest_bitstring
 from pl_dde.problem.operators import to_pauli_sum, wire_order
 from pl_dde.problem.parse_state import parse_state
@@ -84,15 +86,16 @@ def ground_state(
 ) -> GroundState:
     """Minimise ``<psi|H|psi>`` over matrix product states, by two-site DMRG.
 
-    No charge is held fixed, so this is the lowest state of all sectors. DMRG can end in a local
-    minimum; compare a few seeds if in doubt. Needs the extra ``mps``.
+    No charge is held fixed, so all sectors are searched. DMRG is a local search: it runs from a
+    random state and from a product state of low energy, and the lower result is returned. That can
+    still be a local minimum; compare a few seeds if in doubt. Needs the extra ``mps``.
 
     Args:
         hamiltonian: A Hermitian operator. Terms between distant wires are allowed but cost more.
         wires: The order of the wires along the chain, as for `distill`.
         max_bond: The largest bond dimension.
         cutoff: The largest weight that one truncation drops unless `max_bond` forces it to.
-        seed: Fixes the random state from which the search starts.
+        seed: Fixes the random state from which one search starts.
         progress: As for `distill`.
 
     Example:
@@ -105,15 +108,17 @@ def ground_state(
     if operator.n_qubits == 1:
         raise ValueError("hamiltonian has one wire, and DMRG needs a chain. Use qp.eigvals.")
     quimb, mpo = quimb_tensor(), to_mpo(replace(operator, constant=0.0))
-    energy = np.inf
-    with one_blas_thread(), progress_bar(progress, "DMRG", unit="sweep") as bar:
-        for sweep in islice(sweeps(mpo, truncation, rng), _MAX_SWEEPS):
-            previous, energy = energy, element(sweep.tensors, mpo, sweep.tensors).real
-            bar.update()
-            if previous - energy <= _ENERGY_TOLERANCE * operator.one_norm:
-                break
-        else:
-            warn([f"DMRG's last sweep still gained {previous - energy:.1g}. Try another seed."])
+    starts = random_state(len(mpo), truncation.max_bond, rng), lowest_product_state(operator)
+    tolerance = _ENERGY_TOLERANCE * operator.one_norm
+    with one_blas_thread():
+        from_random, from_product = (
+            _descend(sweeps(mpo, start, truncation, rng), mpo, tolerance, progress)
+            for start in starts
+        )
+    is_lower = from_product.energy < from_random.energy - tolerance
+    sweep, energy, gain = from_product if is_lower else from_random
+    if gain > tolerance:
+        warn([f"DMRG's last sweep still gained {gain:.1g}. Try another seed."])
     if sweep.lost > max(_DOUBTFUL_LOSS, 2 * cutoff):
         warn(
             [f"DMRG drops the weight {sweep.lost:.1g} on a bond. Raise max_bond above {max_bond}."]
@@ -121,6 +126,24 @@ def ground_state(
     first, *middle, last = sweep.tensors
     state = quimb.MatrixProductState([first[0], *middle, last[..., 0]], shape="lpr")
     return GroundState(energy + operator.constant, state)
+
+
+class _Descent(NamedTuple):
+    sweep: Sweep
+    energy: float
+    last_gain: float
+
+
+def _descend(steps: Iterator[Sweep], mpo: Mpo, tolerance: float, progress: bool | None) -> _Descent:
+    """Sweep until the energy stands still, or the limit is reached."""
+    energy = np.inf
+    with progress_bar(progress, "DMRG", unit="sweep") as bar:
+        for sweep in islice(steps, _MAX_SWEEPS):
+            previous, energy = energy, element(sweep.tensors, mpo, sweep.tensors).real
+            bar.update()
+            if previous - energy <= tolerance:
+                break
+    return _Descent(sweep, energy, previous - energy)
 
 
 def dominant_bitstring(state: Any) -> str:

@@ -35,6 +35,50 @@ def test_dmrg_solves_a_long_chain_of_free_fermions():
     assert dde.mps.dominant_bitstring(ground.state) == chain.bits()
 
 
+def test_dmrg_turns_over_a_whole_domain():
+    chain = qp.sum(*[-qp.Z(j) @ qp.Z(j + 1) for j in range(5)], 0.15 * qp.Z(0), -0.5 * qp.Z(5))
+    assert dde.mps.ground_state(chain).energy == pytest.approx(-5.35)
+    assert dde.mps.ground_state(chain, max_bond=1).energy == pytest.approx(-5.35)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", ["transverse field", "tilted axes", "ring", "second neighbours"])
+def test_dmrg_solves_nearly_classical_chains(kind, seed):
+    n, rng = 7, np.random.default_rng(seed)
+    spins = [qp.Z(j) for j in range(n)]
+    if kind == "tilted axes":
+        spins = [qp.dot(rng.normal(size=3), [qp.X(j), qp.Y(j), qp.Z(j)]) for j in range(n)]
+    terms = [rng.normal() * spins[j] @ spins[j + 1] for j in range(n - 1)]
+    terms += [rng.normal(0, 0.3) * spin for spin in spins]
+    terms += {
+        "transverse field": [0.05 * qp.X(j) for j in range(n)],
+        "ring": [spins[0] @ spins[-1]],
+        "second neighbours": [rng.normal() * spins[j] @ spins[j + 2] for j in range(n - 2)],
+    }.get(kind, [])
+    lowest = np.linalg.eigvalsh(dense.matrix(qp.sum(*terms), n))[0]
+    assert dde.mps.ground_state(qp.sum(*terms)).energy == pytest.approx(lowest, abs=1e-7)
+
+
+def test_dmrg_solves_a_long_ising_chain():
+    n, rng, signs = 100, np.random.default_rng(0), np.array([1, -1])
+    couplings, fields = rng.normal(size=n - 1), rng.normal(0, 0.3, n)
+    words = [qp.Z(j) @ qp.Z(j + 1) for j in range(n - 1)] + [qp.Z(j) for j in range(n)]
+    lowest = fields[0] * signs
+    for coupling, field in zip(couplings, fields[1:], strict=True):
+        lowest = (lowest[:, None] + coupling * np.outer(signs, signs)).min(0) + field * signs
+
+    ground = dde.mps.ground_state(qp.dot([*couplings, *fields], words))
+
+    assert ground.energy == pytest.approx(lowest.min())
+
+
+def test_a_real_hamiltonian_has_a_real_ground_state_though_its_spins_point_along_y():
+    chain = qp.sum(*[-qp.Y(j) @ qp.Y(j + 1) for j in range(5)], 0.3 * qp.Y(0) @ qp.Y(5))
+    ground = dde.mps.ground_state(chain)
+    assert ground.energy == pytest.approx(-4.7)
+    assert not ground.state.to_dense().imag.any()
+
+
 def test_dmrg_warns_of_a_bond_that_is_too_small():
     with pytest.warns(dde.DistillationWarning, match="Raise max_bond above 2"):
         dde.mps.ground_state(dde.models.heisenberg(8, J=1.0, periodic=False, seed=1), max_bond=2)

@@ -30,15 +30,22 @@ class Sweep(NamedTuple):
     lost: float
 
 
-def sweeps(mpo: Mpo, truncation: Truncation, rng: np.random.Generator) -> Iterator[Sweep]:
-    """Lower the energy of a random state, for as long as the caller asks."""
+def random_state(n_sites: int, max_bond: int, rng: np.random.Generator) -> list[Array]:
+    """A real start that has a part in every sector."""
+    bonds = [1, *[min(_FIRST_BOND, max_bond)] * (n_sites - 1), 1]
+    return [rng.normal(size=(bonds[site], 2, bonds[site + 1])) for site in range(n_sites)]
+
+
+def sweeps(
+    mpo: Mpo, start: list[Array], truncation: Truncation, rng: np.random.Generator
+) -> Iterator[Sweep]:
+    """Lower the energy of a state, for as long as the caller asks."""
     operators: list[Array] = dense_sites(mpo)
     if not any(operator.imag.any() for operator in operators):
         operators = [operator.real for operator in operators]
     mirrored = [operator.transpose(2, 1, 0, 3) for operator in reversed(operators)]
-    bonds = [1, *[min(_FIRST_BOND, truncation.max_bond)] * (len(mpo) - 1), 1]
-    draws = [rng.normal(size=(bonds[site], 2, bonds[site + 1])) for site in range(len(mpo))]
-    tensors = [tensor.real for tensor in Chain.from_tensors(draws).tensors]
+    chain = Chain.from_tensors(start)
+    tensors: list[Array] = [t.real for t in chain.tensors] if chain.is_real else [*chain.tensors]
     edges = [np.ones((1, 1, 1))]
     for tensor, operator in zip(_mirror(tensors)[:-2], mirrored, strict=False):
         edges.append(_grown(edges[-1], tensor, operator))
