@@ -1,5 +1,7 @@
 """The states at equal intervals of time, and their overlaps by lag."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pl_dde.core.arrays import ComplexArray, RealArray
@@ -12,6 +14,61 @@ from pl_dde.evolution.tebd.contraction import Mpo, Tensors, element, largest_bon
 from pl_dde.evolution.tebd.stepper import Stepper
 
 
+@dataclass(frozen=True, eq=False)
+class Span:
+    """The states ``psi(j dt)`` for j from ``-reach`` to ``reach``.
+
+    Results keep this, so it holds nothing of the job, and can be pickled.
+
+    Attributes:
+        forward: The states from time zero on.
+        backward: Those from time zero back; `None` if they are the conjugates of `forward`.
+        drift: The estimated error from truncation of each state, by rising time.
+        progress: As for `distill`.
+    """
+
+    forward: list[Tensors]
+    backward: list[Tensors] | None
+    drift: RealArray
+    progress: bool | None
+
+    @property
+    def reach(self) -> int:
+        return len(self.forward) - 1
+
+    def state(self, j: int) -> Tensors:
+        """``psi(j dt)``, without the phase from the constant of H."""
+        if j >= 0:
+            return self.forward[j]
+        if self.backward is None:
+            return [tensor.conj() for tensor in self.forward[-j]]
+        return self.backward[-j]
+
+    def tensors(self, site: int) -> list[ComplexArray]:
+        """One site of all states, by rising time."""
+        future = [state[site] for state in self.forward]
+        if self.backward is None:
+            return [tensor.conj() for tensor in future[:0:-1]] + future
+        return [state[site] for state in self.backward[:0:-1]] + future
+
+    def largest_bond(self) -> int:
+        """The largest bond dimension of all states."""
+        return max(map(largest_bond, self.forward + (self.backward or [])))
+
+    def lags(self, mpo: Mpo | None, lags: range) -> ComplexArray:
+        """``<psi(t)|mpo|psi(t + m dt)>`` for each lag m, if `mpo` is conserved.
+
+        Each comes from the pair of times nearest to zero, which has the smallest error.
+        """
+        values = []
+        with one_blas_thread(), progress_bar(self.progress, "overlaps", len(lags), "lag") as bar:
+            for lag in lags:
+                value = element(self.state(-(lag // 2)), mpo, self.state(lag - lag // 2))
+                values.append(value if lag else value.real)
+                bar.update()
+        return np.array(values, dtype=complex)
+
+
 class History:
     """The states ``psi(j dt)`` for positive and negative j.
 
@@ -22,7 +79,7 @@ class History:
     def __init__(
         self, name: str, stepper: Stepper, initial: Chain, dt: float, is_real: bool, job: Job
     ) -> None:
-        self.is_real = is_real
+        self._is_real = is_real
         self._forward = Branch(name, stepper, initial, lambda _: dt, job)
         self._backward = (
             self._forward if is_real else Branch(name, stepper, initial, lambda _: -dt, job)
@@ -30,48 +87,20 @@ class History:
         self._progress = job.progress
         self._overlaps: list[complex] = []
 
-    def extend(self, reach: int) -> None:
+    def span(self, reach: int) -> Span:
         """Evolve until all j from ``-reach`` to ``reach`` are at hand."""
-        self._forward.extend(reach)
-        self._backward.extend(reach)
-
-    def state(self, j: int) -> Tensors:
-        """``psi(j dt)``, without the phase from the constant of H."""
-        if j >= 0:
-            return self._forward.states[j]
-        stored = self._backward.states[-j]
-        return [tensor.conj() for tensor in stored] if self.is_real else stored
-
-    def tensors(self, site: int, reach: int) -> list[ComplexArray]:
-        """One site of all states up to `reach`, by rising time."""
-        past = [state[site] for state in self._backward.states[reach:0:-1]]
-        future = [state[site] for state in self._forward.states[: reach + 1]]
-        return ([tensor.conj() for tensor in past] if self.is_real else past) + future
-
-    def drift(self, reach: int) -> RealArray:
-        """The estimated error from truncation of all states up to `reach`, by rising time."""
-        return np.array(self._backward.drifts[reach:0:-1] + self._forward.drifts[: reach + 1])
-
-    def largest_bond(self, reach: int) -> int:
-        """The largest bond dimension of all states up to `reach`."""
-        branches = {self._forward, self._backward}
-        return max(largest_bond(state) for side in branches for state in side.states[: reach + 1])
+        forward, backward = self._forward, self._backward
+        forward.extend(reach)
+        backward.extend(reach)
+        return Span(
+            forward.states[: reach + 1],
+            None if self._is_real else backward.states[: reach + 1],
+            np.array(backward.drifts[reach:0:-1] + forward.drifts[: reach + 1]),
+            self._progress,
+        )
 
     def overlaps(self, reach: int) -> ComplexArray:
         """``<psi(t)|psi(t + m dt)>`` for m up to ``2 reach``."""
-        self.extend(reach)
-        self._overlaps.extend(self.lags(None, range(len(self._overlaps), 2 * reach + 1)))
+        missing = range(len(self._overlaps), 2 * reach + 1)
+        self._overlaps.extend(self.span(reach).lags(None, missing))
         return np.array(self._overlaps[: 2 * reach + 1])
-
-    def lags(self, mpo: Mpo | None, lags: range) -> ComplexArray:
-        """``<psi(t)|mpo|psi(t + m dt)>`` for each lag m, if `mpo` is conserved.
-
-        Each comes from the pair of times nearest to zero, which has the smallest error.
-        """
-        values = []
-        with one_blas_thread(), progress_bar(self._progress, "overlaps", len(lags), "lag") as bar:
-            for lag in lags:
-                value = element(self.state(-(lag // 2)), mpo, self.state(lag - lag // 2))
-                values.append(value if lag else value.real)
-                bar.update()
-        return np.array(values, dtype=complex)

@@ -18,7 +18,7 @@ from pl_dde.evolution.tebd.bonds import bond_terms, local_scale
 from pl_dde.evolution.tebd.branch import Branch
 from pl_dde.evolution.tebd.chain import Truncation
 from pl_dde.evolution.tebd.contraction import Tensors, largest_bond, to_vector
-from pl_dde.evolution.tebd.history import History
+from pl_dde.evolution.tebd.history import History, Span
 from pl_dde.evolution.tebd.initial import initial_chain
 from pl_dde.evolution.tebd.stepper import Stepper
 from pl_dde.evolution.tebd.trotter_error import TrotterError
@@ -50,7 +50,7 @@ class ChainPropagator(Propagator):
         super().__init__(problem, job)
         self._terms = bond_terms(problem.hamiltonian, problem.wires)
         self._error_unit = local_scale(self._terms) * math.sqrt(problem.n_qubits)
-        self._max_bond = truncation.max_bond
+        self._max_bond, self._constant = truncation.max_bond, problem.hamiltonian.constant
         with one_blas_thread():
             self._initial = initial_chain(problem.state)
             self._trotter = TrotterError(self._terms, self._initial)
@@ -68,7 +68,7 @@ class ChainPropagator(Propagator):
 
     def correlators(self, grid: TimeGrid) -> Dataset:
         hamiltonian, band = self.problem.hamiltonian, self.band()
-        window = Window(self._history(grid), grid, hamiltonian.constant, self.job.progress)
+        window = Window(self._history_by_dt(grid.dt), grid, self._constant)
         energy = window.correlator(hamiltonian, is_conserved=True)
         a = tuple(
             energy if observable.same_operator(hamiltonian) else window.correlator(observable)
@@ -95,13 +95,14 @@ class ChainPropagator(Propagator):
         bond = max(map(largest_bond, states.values()))
         return Trajectory(
             times,
-            lambda: self._vectors([states[time] for time in times.tolist()], times),
+            partial(_vectors, [states[time] for time in times.tolist()], times, self._constant),
             warnings=self._doubts(step, drift, bond, longest=abs(times).max()),
         )
 
     def states(self, grid: TimeGrid) -> ComplexArray:
-        history, reach = self._history(grid), len(grid) // 2
-        return self._vectors([history.state(j) for j in range(-reach, reach + 1)], grid.times)
+        span = self._span(grid)
+        states = [span.state(j) for j in range(-span.reach, span.reach + 1)]
+        return _vectors(states, grid.times, self._constant)
 
     def band(self) -> EnergyBand:
         with one_blas_thread():
@@ -132,16 +133,14 @@ class ChainPropagator(Propagator):
         excess = self._trotter.generator(trial) / (_DEFAULT_TROTTER_ERROR * self._error_unit)
         return trial / max(math.sqrt(math.sqrt(excess)), 0.5)
 
-    def _history(self, grid: TimeGrid) -> History:
-        history = self._history_by_dt(grid.dt)
-        history.extend(len(grid) // 2)
-        return history
+    def _span(self, grid: TimeGrid) -> Span:
+        return self._history_by_dt(grid.dt).span(len(grid) // 2)
 
     def _drift(self, grid: TimeGrid) -> RealArray:
-        return self._history(grid).drift(len(grid) // 2)
+        return self._span(grid).drift
 
     def _bond(self, grid: TimeGrid) -> int:
-        return self._history(grid).largest_bond(len(grid) // 2)
+        return self._span(grid).largest_bond()
 
     def _doubts(self, step: float, drift: float, bond: int, longest: float = 0) -> tuple[str, ...]:
         """Trotter error piles up in a state until the `longest` time, but not in a level."""
@@ -165,14 +164,15 @@ class ChainPropagator(Propagator):
             return f"Raise TEBD's max_bond above {self._max_bond}, or use shorter times."
         return "Lower TEBD's cutoff."
 
-    def _vectors(self, states: list[Tensors], times: RealArray) -> ComplexArray:
-        n_qubits = self.problem.n_qubits
-        require_memory(
-            16 * (len(states) + 2) * 2**n_qubits,
-            f"Trajectory.states, with {len(states):,} vectors of {n_qubits} qubits,",
-            "Use fewer times or qubits, or get expectation values from measure or distill.",
-        )
-        vectors = np.empty((len(states), 2**n_qubits), dtype=complex)
-        for vector, state, time in zip(vectors, states, times, strict=True):
-            vector[:] = np.exp(-1j * self.problem.hamiltonian.constant * time) * to_vector(state)
-        return vectors
+
+def _vectors(states: list[Tensors], times: RealArray, constant: float) -> ComplexArray:
+    n_qubits = len(states[0])
+    require_memory(
+        16 * (len(states) + 2) * 2**n_qubits,
+        f"Trajectory.states, with {len(states):,} vectors of {n_qubits} qubits,",
+        "Use fewer times or qubits, or get expectation values from measure or distill.",
+    )
+    vectors = np.empty((len(states), 2**n_qubits), dtype=complex)
+    for vector, state, time in zip(vectors, states, times, strict=True):
+        vector[:] = np.exp(-1j * constant * time) * to_vector(state)
+    return vectors

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -61,39 +62,37 @@ class Window:
     the difference does not grow with that value.
     """
 
-    def __init__(
-        self, history: History, grid: TimeGrid, constant: float, progress: bool | None
-    ) -> None:
-        self._history, self._reach, self._progress = history, len(grid) // 2, progress
+    def __init__(self, history: History, grid: TimeGrid, constant: float) -> None:
+        self._span = history.span(len(grid) // 2)
         # The gates leave out the constant of H. Its phase is put back here.
         self._phases = np.exp(-1j * constant * grid.times)
         self._lag_phases = np.exp(-1j * constant * grid.dt * np.arange(len(grid)))
-        self._bond = history.largest_bond(self._reach)
+        self._bond = self._span.largest_bond()
         self._sums: dict[bytes, Tensors | None] = {}
         self._by_lag: dict[PauliSum, Toeplitz] = {}
-        self.b = Toeplitz(history.overlaps(self._reach) * self._lag_phases)
+        self._correlators: dict[tuple[PauliSum, bool], Deferred] = {}
+        self.b = Toeplitz(history.overlaps(self._span.reach) * self._lag_phases)
 
     def correlator(self, operator: PauliSum, *, is_conserved: bool = False) -> Deferred:
         """The correlator of an operator. That of a conserved one depends on the lag alone."""
-        most_filters = 1 if is_conserved else max(1, 2 * self._reach // _ROWS_PER_SUM)
-
-        def between(filters: Array) -> ComplexArray:
-            states = self._filtered_states(filters) if filters.shape[1] <= most_filters else None
-            if states is None:
-                return matrix.concrete().sandwich(filters)
-            return self._between(states, to_mpo(operator), self.b.sandwich(filters))
-
         build = self.by_lag if is_conserved or not operator.words else self._by_pair
-        matrix = Deferred(between, lambda: build(operator))
-        return matrix
+        matrix = Deferred(partial(self._sandwich, operator, is_conserved), partial(build, operator))
+        return self._correlators.setdefault((operator, is_conserved), matrix)
 
     def by_lag(self, operator: PauliSum) -> Toeplitz:
         """All entries for a conserved operator."""
         if operator not in self._by_lag:
             mpo, mean = self._centred(operator)
-            lags = self._history.lags(mpo, range(len(self._phases))) * self._lag_phases
+            lags = self._span.lags(mpo, range(len(self._phases))) * self._lag_phases
             self._by_lag[operator] = Toeplitz(lags + mean * self.b.lags)
         return self._by_lag[operator]
+
+    def _sandwich(self, operator: PauliSum, is_conserved: bool, filters: Array) -> ComplexArray:
+        most_filters = 1 if is_conserved else max(1, 2 * self._span.reach // _ROWS_PER_SUM)
+        states = self._filtered_states(filters) if filters.shape[1] <= most_filters else None
+        if states is None:
+            return self._correlators[operator, is_conserved].concrete().sandwich(filters)
+        return self._between(states, to_mpo(operator), self.b.sandwich(filters))
 
     def _filtered_states(self, filters: Array) -> list[Tensors] | None:
         """One state for each column, or `None` if one of them is too entangled to pay."""
@@ -103,7 +102,7 @@ class Window:
         if missing and None not in self._sums.values():
             with (
                 one_blas_thread(),
-                progress_bar(self._progress, "filters", len(missing), "sum") as bar,
+                progress_bar(self._span.progress, "filters", len(missing), "sum") as bar,
             ):
                 for key in missing:
                     self._sums[key] = self._sum(columns[key])
@@ -115,17 +114,10 @@ class Window:
         return found if len(found) == len(states) else None
 
     def _sum(self, weights: ComplexArray) -> Tensors | None:
-        history, reach = self._history, self._reach
-        n_sites = len(history.state(0))
-        cutoff = max(_SUM_LOSS * history.drift(reach).max() ** 2 / n_sites, _MIN_SUM_CUTOFF)
-        max_width = max(_MIN_SUM_WIDTH, self._bond * math.isqrt(reach) // 2)
-        return weighted_sum(
-            lambda site: history.tensors(site, reach),
-            n_sites,
-            weights * self._phases,
-            cutoff,
-            max_width,
-        )
+        span, n_sites = self._span, len(self._span.state(0))
+        cutoff = max(_SUM_LOSS * span.drift.max() ** 2 / n_sites, _MIN_SUM_CUTOFF)
+        max_width = max(_MIN_SUM_WIDTH, self._bond * math.isqrt(span.reach) // 2)
+        return weighted_sum(span.tensors, n_sites, weights * self._phases, cutoff, max_width)
 
     @staticmethod
     def _between(states: list[Tensors], mpo: Mpo, b: ComplexArray) -> ComplexArray:
@@ -139,8 +131,8 @@ class Window:
         """Contract one triangle, or half of one if reversing time conjugates the entries."""
         mpo, mean = self._centred(operator)
         entries = mean * self.b.dense()
-        size, reach = len(entries), self._reach
-        is_mirrored = self._history.is_real and operator.is_real
+        size, reach = len(entries), self._span.reach
+        is_mirrored = self._span.backward is None and operator.is_real
         side = math.isqrt(_BLOCK_NUMBERS // (channels(mpo) * self._bond**2))
         side = min(max(side, 1), _MAX_BLOCK)
         blocks = [
@@ -151,10 +143,10 @@ class Window:
         centred = np.zeros_like(entries)
         with (
             one_blas_thread(),
-            progress_bar(self._progress, "correlator", len(blocks), "block") as bar,
+            progress_bar(self._span.progress, "correlator", len(blocks), "block") as bar,
         ):
             for rows, columns in blocks:
-                bras, kets = ([self._history.state(j - reach) for j in r] for r in (rows, columns))
+                bras, kets = ([self._span.state(j - reach) for j in r] for r in (rows, columns))
                 centred[np.ix_(rows, columns)] = elements(bras, mpo, kets)
                 bar.update()
         if is_mirrored:
@@ -165,6 +157,6 @@ class Window:
 
     def _centred(self, operator: PauliSum) -> tuple[Mpo, float]:
         """The operator less its mean in the initial state, and that mean."""
-        initial = self._history.state(0)
+        initial = self._span.state(0)
         mean = element(initial, to_mpo(replace(operator, constant=0.0)), initial).real
         return to_mpo(replace(operator, constant=-mean)), mean + operator.constant
