@@ -32,6 +32,11 @@ class TwoTimeMatrix(ABC):
         """The same matrix in a form that consists of arrays alone."""
         return self
 
+    @property
+    def is_by_lag(self) -> bool:
+        """Whether `sandwich` takes the entries to depend on the lag alone."""
+        return False
+
 
 @dataclass(frozen=True, eq=False)
 class Dense(TwoTimeMatrix):
@@ -61,6 +66,10 @@ class Toeplitz(TwoTimeMatrix):
         symbol = self._symbol
         spectra = scipy.fft.fft(filters.T, len(symbol)) * symbol
         return np.asarray(scipy.fft.ifft(spectra, overwrite_x=True)[..., : len(self.lags)].T)
+
+    @property
+    def is_by_lag(self) -> bool:
+        return True
 
     @cached_property
     def _symbol(self) -> ComplexArray:
@@ -113,6 +122,10 @@ class Deferred(TwoTimeMatrix):
 
     def concrete(self) -> TwoTimeMatrix:
         return self._built
+
+    @property
+    def is_by_lag(self) -> bool:
+        return "_built" in vars(self) and self._built.is_by_lag
 
 
 def _require_room(size: int) -> None:

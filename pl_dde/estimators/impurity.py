@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pl_dde.core.dataset import Dataset
-from pl_dde.core.matrices import Toeplitz
 from pl_dde.estimators.aliasing import Aliasing, aliasing
-from pl_dde.estimators.energies import level_energies
+from pl_dde.estimators.energies import level_energies, period, phase_energies, target_energy
 from pl_dde.estimators.levels import find_levels
 from pl_dde.estimators.shot_error import Sensitivity, standard_error
 
 _SIGNIFICANCE = 4.5
 _ROUNDING = 3e-15
+# A folded level's shift is measured almost exactly. A bar should cover it with room to spare.
+_TAIL_MARGIN = 2
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,18 @@ class Impurity:
         window: Levels that the window does not part from the target, and decay.
         aliasing: Levels that the grid folds, as weights and not as a norm.
         evolution: The evolution's own error.
+        tail: Levels beyond the band that the grid folds onto the target.
     """
 
     window: float
     aliasing: Aliasing
     evolution: float
+    tail: float = 0.0
 
     @property
     def total(self) -> float:
-        return min(1.0, math.sqrt(self.window**2 + self.aliasing.in_target + self.evolution**2))
+        folded = math.sqrt(self.aliasing.in_target)
+        return min(1.0, math.hypot(self.window, folded, self.evolution, self.tail))
 
 
 def window_impurity(data: Dataset, level: int) -> tuple[float, bool]:
@@ -57,7 +61,8 @@ def window_impurity(data: Dataset, level: int) -> tuple[float, bool]:
 def impurity(data: Dataset, level: int) -> Impurity:
     """All causes of error in the state that the level's filter makes."""
     window, _ = window_impurity(data, level)
-    return Impurity(window, aliasing(data, level), _evolution_impurity(data, level))
+    tail = math.sqrt(max(0.0, _tail_shift(data, level, -1) / period(data)))
+    return Impurity(window, aliasing(data, level), _evolution_impurity(data, level), tail)
 
 
 def observable_bias(data: Dataset, index: int, level: int, error: Impurity) -> float:
@@ -72,7 +77,8 @@ def observable_bias(data: Dataset, index: int, level: int, error: Impurity) -> f
     width = min(band.high - band.low, 2 * observable.radius)
     bias = error.window * levels.widths[level] + error.aliasing.in_target * width
     bias += 2 * observable.radius * (min(1.0, error.evolution) ** 2 + gate_errors(data, level))
-    if isinstance(data.a[index], Toeplitz):
+    bias += _tail_shift(data, level, +1)
+    if data.a[index].is_by_lag:
         # This form assumes that H commutes with the evolution that was run.
         bias += error.evolution * (band.spread or width) / np.sqrt(levels.overlaps[level])
     rounding += _ROUNDING * amplification * max(abs(band.low), abs(band.high))
@@ -84,6 +90,23 @@ def nearest_turn(data: Dataset, level: int) -> float:
     levels = find_levels(data)
     distances = abs(np.delete(levels.steps - levels.steps[level], level))
     return float(distances[np.delete(levels.populated, level)].min(initial=np.inf))
+
+
+def _tail_shift(data: Dataset, level: int, side: int) -> float:
+    """A bound, from above (`side` = 1) or below (-1), on how far folded levels move the energy.
+
+    An evolution with a floor does not see weaker levels, so its band leaves them out, and the grid
+    may fold one onto the target. There it counts relative to the target's own overlap. It moves
+    the mean of H by its share of a period, and leaves the phase alone. The error of a product
+    formula does the reverse, by up to its generator.
+    """
+    error = data.evolution_error
+    if not error.floor or data.noise is not None:
+        return 0.0
+    mean = target_energy(data, level)
+    mismatch = abs(mean - phase_energies(data, mean)[level])
+    most = period(data) * error.floor / find_levels(data).overlaps[level]
+    return _TAIL_MARGIN * float(min(mismatch + side * error.generator, most))
 
 
 def _evolution_impurity(data: Dataset, level: int) -> float:

@@ -1,3 +1,4 @@
+import pickle
 import warnings
 
 import numpy as np
@@ -152,6 +153,30 @@ def test_coarse_truncation_is_warned_of_and_within_its_error_bar(evolution, advi
 
     assert any(advice in str(warning.message) for warning in caught)
     assert np.all(abs(result.value - [level.energy, level.expectation(qp.Z(3))]) < result.error)
+
+
+@pytest.mark.parametrize("coupling", [0.003, 0.004, 0.006])
+def test_a_level_beyond_the_band_that_folds_onto_a_weak_target_is_in_its_error_bar(coupling):
+    fields = [h * qp.Z(j) for j, h in enumerate([0.4, 1.3, 0.7, 0.25])]
+    bonds = [coupling * qp.X(j) @ pauli(j + 1) for pauli in (qp.X, qp.Z) for j in range(3)]
+    chain = qp.sum(*fields, *bonds)
+    result = dde.distill(chain, "0101", evolution=dde.TEBD(), estimator=dde.Resolved("lowest"))
+    error = abs(np.linalg.eigvalsh(dense.matrix(chain, 4)) - result.value).min()
+    assert error < result.error < 1e-4
+
+
+def test_a_level_beyond_the_band_that_folds_onto_the_dominant_one_is_in_its_error_bar():
+    chain, state = qp.Z(0) + 0.3 * qp.Z(1), {"11": 1, "10": 0.3, "00": 2e-4}
+    grid = dde.TimeGrid(20 * np.pi / 1.3, np.pi / 1.3)
+    result = dde.distill(chain, state, [chain, qp.X(0) @ qp.X(1)], evolution=dde.TEBD(), grid=grid)
+    errors = abs(result.value - [-1.3, 0])
+    assert np.all(errors > [5e-8, 2e-4])
+    assert np.all(errors < result.error)
+
+
+def test_a_trajectory_can_be_pickled():
+    trajectory = dde.evolve(generic_chain(4), "0110", [-1, 2], evolution=dde.TEBD())
+    assert np.array_equal(pickle.loads(pickle.dumps(trajectory)).states, trajectory.states)
 
 
 def test_a_coarse_step_is_warned_of():

@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pennylane as qp
@@ -80,3 +81,26 @@ def test_saved_data_gives_the_same_estimates(grid, tmp_path):
     assert result.energy == result.value[0]
     assert loaded.method == result.data.method
     assert dde.estimate(loaded).value == pytest.approx(result.value, abs=1e-5)
+
+
+def test_the_energy_from_all_lags_has_the_error_bar_of_saved_data(tmp_path):
+    result = dde.distill(REAL, "010100", evolution=dde.TEBD())
+    result.data.save(tmp_path / "run.npz")
+    again, loaded = dde.estimate(result.data), dde.estimate(dde.load(tmp_path / "run.npz"))
+    assert again.error == pytest.approx(loaded.error)
+    assert abs(again.value - dense.dominant(REAL, "010100").energy) < again.error
+
+
+@pytest.mark.parametrize(
+    ("hamiltonian", "grid"),
+    [(REAL, dde.TimeGrid(60, 1.0)), (generic_chain(6), None)],
+    ids=["real and folding", "complex"],
+)
+def test_a_result_is_pickled_without_pairs_of_times(hamiltonian, grid, tmp_path, monkeypatch):
+    problem, path = (hamiltonian, "010100", [hamiltonian, qp.Z(2)]), tmp_path / "checkpoint"
+    result = dde.distill(*problem, evolution=dde.TEBD(), grid=grid, checkpoint=path)
+    with monkeypatch.context() as patch:
+        patch.setattr("pl_dde.evolution.tebd.window.Dense", lambda _: pytest.fail("built A"))
+        copy = pickle.loads(pickle.dumps(result))
+        assert dde.estimate(copy.data).value == pytest.approx(result.value, abs=1e-12)
+    assert abs(copy.data.A - result.data.A).max() < 1e-12
