@@ -101,8 +101,8 @@ def test_a_budget_distils_the_dominant_level(name):
         shots=dde.Budget(40_000, times=3),
         seed=1,
     )
-    assert result.error < 0.05
-    assert abs(result.value + 1) < 5 * result.error + DAMPING.get(name, 0)
+    assert result.stderr < 0.04
+    assert abs(result.value + 1) < 6 * result.stderr + DAMPING.get(name, 0)
     assert result.energy == pytest.approx(-1, abs=0.05)
 
 
