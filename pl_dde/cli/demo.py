@@ -8,7 +8,7 @@ import pennylane as qp
 
 import pl_dde as dde
 from pl_dde.cli.console import Console
-from pl_dde.cli.methods import count_of
+from pl_dde.cli.methods import seed_of
 
 _DEVICE = "lightning.qubit"
 _BOND_IN_BOHR = 1.4
@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace, console: Console) -> None:
     """Go through the whole method, and compare each estimate with exact diagonalisation."""
-    seed = count_of("--seed", arguments.seed, minimum=0)
+    seed = seed_of(arguments)
     console.say(f"1. H2 at {_BOND_IN_BOHR} Bohr in the STO-3G basis, from PennyLane's qchem")
     molecule = qp.qchem.Molecule(["H", "H"], np.array([[0, 0, 0], [0, 0, _BOND_IN_BOHR]]))
     hamiltonian, n_qubits = qp.qchem.molecular_hamiltonian(molecule)

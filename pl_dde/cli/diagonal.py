@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from pl_dde.core.arrays import Array, RealArray
 from pl_dde.core.pauli import PauliSum
+from pl_dde.core.statevector import parity_signs
 from pl_dde.problem.band import mean_and_spread
 
 # A product of Z on some qubits, in rising order, and its coefficient.
@@ -151,7 +152,7 @@ def _eliminate(n: int, terms: list[_Term]) -> str:
 
 def _signs(qubits: tuple[int, ...], live: list[int]) -> RealArray:
     """The product of Z on `qubits`, shaped to broadcast against the table."""
-    signs = 1.0 - 2 * (np.bitwise_count(np.arange(2 ** len(qubits))) % 2)
+    signs = parity_signs(np.arange(2 ** len(qubits)))
     return np.asarray(signs.reshape([2 if qubit in qubits else 1 for qubit in live]))
 
 

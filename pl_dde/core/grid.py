@@ -53,3 +53,8 @@ class TimeGrid:
         """The Gaussian weight of each time. They sum to 1."""
         density = np.exp(-0.5 * (self.times / self.sigma) ** 2)
         return np.asarray(density / density.sum())
+
+
+def safe_step(width: float) -> float:
+    """The longest step that folds no two levels of a band onto each other, with a margin."""
+    return 0.9 * 2 * math.pi / width if width > 0 else 1.0

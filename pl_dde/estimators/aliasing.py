@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_dde.core.dataset import Dataset
+from pl_dde.core.grid import safe_step
 from pl_dde.estimators.energies import (
     hamiltonian_correlator,
     level_energies,
@@ -48,7 +49,7 @@ def aliasing_warnings(data: Dataset, found: Aliasing) -> list[str]:
     """What to change, if folded weight is in the target or may be."""
     if data.band is None or not (found.unlocated or found.in_target > _NEGLIGIBLE_SHARE):
         return []
-    safe = 0.9 * 2 * np.pi / (data.band.high - data.band.low)
+    safe = safe_step(data.band.high - data.band.low)
     return [
         f"Aliasing: dt = {data.grid.dt:g} cannot tell levels {period(data):.4g} apart, and the "
         "state's energies may reach further. Then energies are folded, and levels may be mixed "

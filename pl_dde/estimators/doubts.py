@@ -30,8 +30,12 @@ def window_warnings(data: Dataset, error: float) -> list[str]:
     own = data.evolution_error
     # In exact data any spread shows a level that was not parted, which may be very close indeed.
     is_exact = not (data.noise or own.noise or own.decay) and own.drift is None
-    if error <= (_EXACT_WINDOW_LIMIT if is_exact else _WINDOW_LIMIT):
-        return []
+    limit = _EXACT_WINDOW_LIMIT if is_exact else _WINDOW_LIMIT
+    return [] if error <= limit else _short_window(data)
+
+
+def _short_window(data: Dataset) -> list[str]:
+    own = data.evolution_error
     return [
         "The window is too short to part the level from its neighbours, or noise makes its signal "
         f"decay. Raise t_max above {data.grid.t_max:g}; if gates are noisy, use shallower circuits."
@@ -39,11 +43,11 @@ def window_warnings(data: Dataset, error: float) -> list[str]:
     ]
 
 
-def impurity_warnings(data: Dataset, level: int, error: Impurity) -> list[str]:
+def impurity_warnings(data: Dataset, level: int, error: Impurity, *, is_crowded: bool) -> list[str]:
     """What to change, for each cause that is too large to be trusted to an error bar."""
-    warnings = window_warnings(data, max(error.window, _is_blind(data, level))) + aliasing_warnings(
-        data, error.aliasing
-    )
+    is_unresolved = is_crowded or _is_blind(data, level)
+    warnings = _short_window(data) if is_unresolved else window_warnings(data, error.window)
+    warnings += aliasing_warnings(data, error.aliasing)
     if (by_gates := gate_errors(data, level)) > _EVOLUTION_LIMIT / 2:
         warnings.append(
             f"The signal decays under gate noise: a typical circuit has {2 * by_gates:.2g} errors. "

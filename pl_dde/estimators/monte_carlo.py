@@ -53,11 +53,11 @@ class MonteCarlo(Estimator):
 
     def _estimate(self, data: Dataset, rng: np.random.Generator, progress: bool | None) -> Estimate:
         overlaps, *tables = _tables(data)
-        # The least-squares fit of A by cB under the weights is the estimate from two copies.
         known = _exact_sums(data) if data.noise is None else {}
         if self.copies not in known:
             known[self.copies] = [purify(data, i, [2, self.copies]) for i in range(len(tables))]
         fits, exact = zip(*known[self.copies], strict=True)
+        # The least-squares fit of A by cB under the weights is the estimate from two copies.
         shifts = np.array([fit.value if self.shift else 0.0 for fit in fits])
         sampler = ChainSampler(overlaps, data.grid.weights, self.copies)
         with progress_bar(progress, "Monte Carlo", 2 * self.samples, "sample") as bar:

@@ -7,7 +7,7 @@ import numpy as np
 from pl_dde.core.dataset import Dataset
 from pl_dde.core.result import Level
 from pl_dde.estimators.base import Estimate, Estimator, Needs, Target
-from pl_dde.estimators.doubts import impurity_warnings, noise_warnings, window_warnings
+from pl_dde.estimators.doubts import impurity_warnings, noise_warnings
 from pl_dde.estimators.energies import level_energies, target_energy
 from pl_dde.estimators.impurity import impurity, observable_bias
 from pl_dde.estimators.levels import filtered_mean, find_levels
@@ -57,8 +57,7 @@ def resolve(data: Dataset, target: Target) -> Estimate:
     warnings = [
         *choice_warnings(data, target, level, error.evolution),
         *noise_warnings(data, level),
-        *window_warnings(data, crowded.max()),
-        *impurity_warnings(data, level, error),
+        *impurity_warnings(data, level, error, is_crowded=crowded.any()),
     ]
     return Estimate(value, stderr, np.hypot(bias, hidden), own, spectrum, tuple(warnings))
 

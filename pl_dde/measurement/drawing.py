@@ -8,6 +8,7 @@ import scipy.linalg
 from pl_dde.circuits.diagonalisation import apply_cliffords
 from pl_dde.core.arrays import Array, ComplexArray, IntArray, RealArray
 from pl_dde.core.pauli import PauliSum, index_masks
+from pl_dde.core.statevector import parity_signs
 from pl_dde.measurement.series import DIRECT, IMAGINARY, Series, Tallies
 
 _NUMBERS_PER_CHUNK = 2**21
@@ -96,7 +97,7 @@ def _outcome_classes(
     columns: list[Any] = [np.ones(len(occupied))]
     for piece in pieces:
         masks = index_masks(piece.words, piece.n_qubits)[1]
-        signs = (1.0 - 2 * (np.bitwise_count(occupied & mask) & 1) for mask in masks)
+        signs = (parity_signs(occupied & mask) for mask in masks)
         columns.append(sum(c * sign for c, sign in zip(piece.coefficients, signs, strict=True)))
     outcomes, classes = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
     order = np.argsort(classes.ravel(), kind="stable")

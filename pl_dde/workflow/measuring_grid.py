@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pl_dde.core.dataset import EnergyBand
-from pl_dde.core.grid import TimeGrid
+from pl_dde.core.grid import TimeGrid, safe_step
 from pl_dde.estimators.base import Target
 from pl_dde.estimators.levels import find_levels
 from pl_dde.estimators.targets import choose_level
@@ -14,7 +14,7 @@ from pl_dde.measurement.experiment import Experiment
 from pl_dde.measurement.protocol import HadamardTest
 from pl_dde.problem.band import Quadrature, quadrature
 from pl_dde.workflow.recipe import Recipe
-from pl_dde.workflow.windows import band_width, grid_of, safe_step
+from pl_dde.workflow.windows import band_width, grid_of
 
 # The fewest and the most steps on each side of t = 0, on a device and for drawn shots.
 _MEASURED_STEPS = (6, 15)

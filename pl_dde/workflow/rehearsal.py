@@ -1,7 +1,7 @@
 """What a simulation knows about drawn shots, and a device could not.
 
-It can tell whether the settings would mislead on a device. Values and error bars still come from
-the drawn data alone.
+It can tell whether the settings would mislead on a device. Values and standard errors come from the
+drawn data alone; the simulated H only tells where aliased weight went.
 """
 
 from dataclasses import replace

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pl_dde.core.dataset import Dataset
-from pl_dde.core.grid import TimeGrid
+from pl_dde.core.grid import TimeGrid, safe_step
 from pl_dde.estimators.base import Needs
 from pl_dde.estimators.impurity import window_impurity
 from pl_dde.estimators.levels import find_levels
@@ -54,11 +54,6 @@ def band_width(propagator: Propagator) -> float:
     """The width of the band; for an eigenstate, whose band is a point, the scale of H."""
     band, scale = propagator.band(), propagator.problem.hamiltonian.one_norm
     return band.high - band.low if band.high - band.low > 1e-10 * scale else scale
-
-
-def safe_step(width: float) -> float:
-    """The longest step that folds no two levels of a band onto each other, with a margin."""
-    return 0.9 * 2 * math.pi / width if width > 0 else 1.0
 
 
 def grid_of(steps: int, dt: float) -> TimeGrid:
