@@ -11,7 +11,7 @@ from pl_dde.core.matrices import Toeplitz, TwoTimeMatrix
 from pl_dde.core.threads import one_blas_thread
 from pl_dde.estimators.base import FEW_TIMES
 from pl_dde.estimators.eigenpairs import weighted_eigenpairs
-from pl_dde.estimators.memo import per_dataset
+from pl_dde.estimators.memo import per_overlaps
 from pl_dde.estimators.shot_error import eigenvalue_noise
 
 _SMALLEST_OVERLAP = 1e-9
@@ -59,7 +59,7 @@ def one_step_on(filters: Array) -> Array:
     return np.roll(filters, 1, axis=0)
 
 
-@per_dataset
+@per_overlaps
 def find_levels(data: Dataset) -> Levels:
     """Diagonalise the one-step shift in the part of B that stands above the noise."""
     with one_blas_thread(len(data.grid) < FEW_TIMES):
