@@ -77,16 +77,16 @@ class Budget(ShotPolicy):
         stages, before = self._stages(source.experiment, needs), source.spent
         # An ancilla that only A's circuits lack must be missed before any shot is spent.
         source.check(Resources(qubits=stages.width))
-        may_calibrate = isinstance(source.experiment.context.backend, MitigatedBackend)
-        reserve = may_calibrate * max(int(_SHARE_OF_CALIBRATION * self.total), 2 * stages.least)
+        backend, reserve = source.experiment.context.backend, 0
+        if isinstance(backend, MitigatedBackend):
+            reserve = max(int(_SHARE_OF_CALIBRATION * self.total), 2 * stages.least)
         shots = _kept(stages, "first stage", lambda: stages.for_b(self.total - before - reserve))
         first = with_shots(stages.experiment.b_group(1), shots)
         measured = run_stage(source, [first], "Measuring B")
         overlaps = stages.overlaps(measured)
         rest = self.total - source.completed(overlaps).resources.shots
-        if stages.width > source.experiment.width(first):
-            # A further wire needs a calibration like the first.
-            rest -= source.spent - before - sum(shots)
+        if isinstance(backend, MitigatedBackend) and stages.width > source.experiment.width(first):
+            rest -= backend.overhead  # A further wire needs a calibration like the first.
         lengthen = partial(_second, stages, overlaps, rest)
         if source.has_device and (second := _kept(stages, "window", lengthen)):
             stages, shots = stages.on_grid(TimeGrid(*second["grid"])), second["shots"]

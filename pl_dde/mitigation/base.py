@@ -129,10 +129,14 @@ def weighted_sum(results: Sequence[CircuitResult], weights: Array) -> CircuitRes
 
 
 class MitigatedBackend(Backend):
-    """Runs what `expand` makes of the circuits on another backend, in one call of its `run`."""
+    """Runs what `expand` makes of the circuits on another backend, in one call of its `run`.
 
-    def __init__(self, inner: Backend, expand: Expand) -> None:
-        self._inner, self._expand = inner, expand
+    Attributes:
+        overhead: The most shots that the steps have added to one call, which is a calibration.
+    """
+
+    def __init__(self, inner: Backend, expand: Expand, budget: int | None = None) -> None:
+        self._inner, self._expand, self._budget, self.overhead = inner, expand, budget, 0
         self.description, self.resources = inner.description, inner.resources
         self.warnings = inner.warnings
 
@@ -142,7 +146,14 @@ class MitigatedBackend(Backend):
     def run(
         self, circuits: Iterable[Circuit], *, total: int | None = None, label: str | None = None
     ) -> Iterator[CircuitResult]:
-        expanded, combine = self._expand(list(circuits))
+        expanded, combine = self._expand(asked := list(circuits))
+        wanted, shots = (sum(c.shots or 0 for c in group) for group in (asked, expanded))
+        self.overhead = max(self.overhead, shots - wanted)
+        if self._budget is not None and self._inner.resources.shots + shots > self._budget:
+            raise ValueError(
+                f"Budget({self._budget}) cannot pay {shots - wanted:,} shots to calibrate further "
+                "wires. Raise the total, or give Readout fewer shots."
+            )
         try:
             results = list(self._inner.run(expanded, total=len(expanded), label=label))
         finally:

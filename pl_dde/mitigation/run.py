@@ -39,7 +39,8 @@ def mitigated(context: RunContext, steps: Sequence[Step]) -> RunContext:
             "mitigation corrects a noisy machine, and this call has none. Give device=, or "
             "hardware= to simulate one, or leave mitigation out."
         )
-    backend = context.backend and MitigatedBackend(context.backend, expansion(context, steps))
+    backend = context.backend
+    backend = backend and MitigatedBackend(backend, expansion(context, steps), context.budget)
     hardware = context.hardware or Hardware()
     least = (hardware.min_shots or 1) * least_variants(steps)
     if least > 1:

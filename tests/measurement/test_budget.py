@@ -147,6 +147,35 @@ def test_calibration_and_the_fewest_shots_stay_within_the_total(monkeypatch, mod
     assert 11_000 < shots.sum() <= 12_000
 
 
+def _variational_run(evolution, mode, readout):
+    """The equations, B and a block-encoded A each bring wires that need a calibration."""
+    state = dde.AnsatzState(lambda params: qp.RX(params[0], 0), [0.4])
+    how = {
+        "device": "lightning.qubit",
+        "mitigation": [readout],
+        "protocol": dde.HadamardTest(observable=mode),
+        "grid": dde.TimeGrid(0.4, 0.4),
+        "shots": dde.Budget(10**5),
+    }
+    return dde.measure(qp.X(0), state, qp.X(0) + qp.Z(0), evolution=evolution, seed=0, **how)
+
+
+@pytest.mark.filterwarnings("ignore::pl_dde.DistillationWarning")
+@pytest.mark.parametrize("mode", ["grouped", "lcu"])
+@pytest.mark.parametrize("evolution", [dde.McLachlan(), dde.AdaptiveMcLachlan()])
+def test_calibrations_that_the_equations_began_stay_within_the_total(monkeypatch, evolution, mode):
+    jobs = Jobs(monkeypatch)
+    data = _variational_run(evolution, mode, dde.mitigation.Readout())
+    assert 0.99e5 < np.concatenate(jobs.stages).sum() == data.resources.shots <= 1e5
+
+
+def test_a_calibration_that_would_pass_the_total_does_not_run(monkeypatch):
+    jobs = Jobs(monkeypatch)
+    with pytest.raises(ValueError, match="give Readout fewer shots"):
+        _variational_run(dde.AdaptiveMcLachlan(), "lcu", dde.mitigation.Readout(shots=25_000))
+    assert np.concatenate(jobs.stages).sum() <= 1e5
+
+
 @pytest.mark.slow
 def test_the_total_covers_mclachlans_equations():
     def ansatz(params):
