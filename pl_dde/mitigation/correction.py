@@ -27,8 +27,9 @@ _LARGEST_MISFIT = 0.02
 # not, and a filter lets about half of that through.
 _MISFIT_BIAS = 0.5
 # A line keeps a width of up to this many times the bias, most of it from the error of the fit,
-# and moves by this share of the rate of errors, as `python benchmarks/noisy.py bias` measures.
-_WIDTH_LEFT, _ENERGY_BIAS = 8.0, 0.04
+# and the faint levels that this width hides move it by a share of that. `python
+# benchmarks/noisy.py bias` measures the shift.
+_WIDTH_LEFT, _SHIFT_BY_WIDTH = 8.0, 0.5
 # Division then amplifies the errors of the model, and shot noise, more than tenfold.
 _FAINT = 0.1
 
@@ -216,7 +217,8 @@ def _biased(data: Dataset, decay: Decay, misfit: float) -> list[Dataset]:
         for error in errors
         if error.any()
     ]
-    shift = np.hypot(_ENERGY_BIAS * decay.rate, np.hypot(misfit, decay.phase) / data.grid.t_max)
+    by_width = _SHIFT_BY_WIDTH * data.evolution_error.decay
+    shift = np.hypot(by_width, np.hypot(misfit, decay.phase) / data.grid.t_max)
     phases = np.exp(-1j * min(shift, 1 / data.grid.t_max) * data.grid.dt * np.arange(size))
     *a, b = (Dense(m.dense() * Toeplitz(phases).dense()) for m in (*data.a, data.b))
     shifted = replace(data, a=tuple(a), b=Toeplitz(b.entries[0]) if data.b.is_by_lag else b)

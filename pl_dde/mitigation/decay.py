@@ -13,6 +13,7 @@ import scipy.linalg
 from pl_dde._utils.arrays import ComplexArray, IntArray, RealArray
 from pl_dde.data.dataset import Dataset
 from pl_dde.data.matrices import Toeplitz
+from pl_dde.mitigation.line_widths import damping_per_step
 
 # Below this share of the signal, shot noise is all that is left to divide.
 _LEAST_FACTOR = 1e-3
@@ -165,17 +166,17 @@ def _of_product_formula(data: Dataset, gates: RealArray) -> Decay:
         # Three CNOTs mean two qubits, where every error strikes the ancilla and so shows in B.
         unseen = fixed.unseen if gates.max() > 3 else _misread(data)
         return fixed._replace(phase=_COHERENT_ANGLE * float(gates.max()), unseen=unseen)
-    rates, most = np.zeros(2), -np.log(_LEAST_FACTOR) / max(gates.max(), 1)
+    in_shared, most = 0.0, -np.log(_LEAST_FACTOR) / max(gates.max(), 1)
     for _ in range(_ITERATIONS):
-        divided = apart.divided(np.exp(-rates[0] * controlled - rates[1] * shared))
-        values, variances = divided.by_lag(size)
-        rates[0] += (
-            _damping_of_strongest_line(values[1:], variances[1:] if data.noise else None) / slope
-        )
-        rates[1] -= _least_squares(divided, shared[apart.bras, apart.kets, None], size)[0]
-        rates = rates.clip(0, most)
-    factors = readout * np.exp(-rates[0] * controlled - rates[1] * shared)
-    rate = float(rates[0] * slope / data.grid.dt)
+        divided = apart.divided(np.exp(-in_shared * shared))
+        change = _least_squares(divided, shared[apart.bras, apart.kets, None], size)[0]
+        in_shared = np.clip(in_shared - change, 0, most)
+    signal, variances = apart.divided(readout * np.exp(-in_shared * shared)).by_lag(size)
+    steps = (fewest - fewest[0]) / slope
+    per_step = damping_per_step(signal, variances if data.noise else None, steps)
+    in_controlled = np.clip(per_step / slope, 0, most)
+    factors = readout * np.exp(-in_controlled * controlled - in_shared * shared)
+    rate = float(in_controlled * slope / data.grid.dt)
     return Decay(factors, rate, HADAMARD_BIAS, unseen=_misread(data), has_background=True)
 
 
@@ -222,20 +223,3 @@ def _least_squares(entries: Entries, design: RealArray, size: int) -> RealArray:
     normal = centred.T @ (centred * (weights * abs(model) ** 2)[:, None])
     gradient = centred.T @ (weights * (model.conj() * (entries.values - model)).real)
     return np.asarray(np.linalg.lstsq(normal, gradient)[0])
-
-
-def _damping_of_strongest_line(signal: ComplexArray, variances: RealArray | None) -> float:
-    """The loss of amplitude in one step, from a matrix pencil of damped exponentials."""
-    columns = len(signal) // 2
-    if columns < 2:
-        return 0.0
-    left, sizes, _ = np.linalg.svd(scipy.linalg.hankel(signal[: columns + 1], signal[columns:]))
-    # A Hankel matrix of noise has singular values up to about sqrt(n log n) standard deviations.
-    noise = (
-        0.0 if variances is None else np.sqrt(variances.mean() * len(signal) * np.log(len(signal)))
-    )
-    rank = int(np.clip(np.sum(sizes > max(noise, 1e-6 * sizes[0])), 1, columns - 1))
-    steps = np.linalg.eigvals(np.linalg.pinv(left[:-1, :rank]) @ left[1:, :rank])
-    waves = steps ** np.arange(len(signal))[:, None]
-    strengths = np.linalg.norm(waves * np.linalg.lstsq(waves, signal)[0], axis=0)
-    return float(-np.log(max(abs(steps[strengths.argmax()]), _LEAST_FACTOR)))
