@@ -23,11 +23,10 @@ from pl_dde.api.evolve import evolve
 from pl_dde.api.multicopy import multicopy
 from pl_dde.api.plan import Plan, plan
 from pl_dde.api.vqe import VQEResult, vqe
-from pl_dde.data.correlators import Correlators
+from pl_dde.data.correlators import Correlators, load
 from pl_dde.data.eigenstates import Eigenstates
 from pl_dde.data.grid import TimeGrid
 from pl_dde.data.result import Result
-from pl_dde.data.storage import load
 from pl_dde.data.trajectory import Trajectory
 from pl_dde.estimators.copies.contraction import Contraction, Extrapolated
 from pl_dde.estimators.copies.monte_carlo import MonteCarlo

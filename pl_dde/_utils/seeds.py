@@ -17,7 +17,6 @@ class Stream(IntEnum):
     DEVICE = 1
     MONTE_CARLO = 2
     MITIGATION = 3
-    STARTING_POINT = 4
 
 
 def root_entropy(seed: Seed) -> int:

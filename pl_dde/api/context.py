@@ -17,7 +17,7 @@ from pl_dde.execution.context import RunContext
 from pl_dde.execution.device_backend import DeviceBackend
 from pl_dde.execution.hardware import Hardware, readout_flips
 from pl_dde.execution.identity import identity, kept_choice
-from pl_dde.execution.plugins import own_entropy
+from pl_dde.execution.internals import own_entropy
 from pl_dde.execution.simulated_backend import SimulatedBackend
 from pl_dde.measurement.budget import Budget
 from pl_dde.measurement.shots import ShotPolicy

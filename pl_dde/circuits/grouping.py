@@ -70,7 +70,7 @@ def diagonalise(words: Sequence[PauliWord]) -> tuple[list[Gate], list[SignedWord
     def apply(*more: Gate) -> None:
         for gate in more:
             gates.append(gate)
-            images[:] = [conjugate(gate, image) for image in images]
+            images[:] = [_conjugate(gate, image) for image in images]
 
     def rotate_to_z(qubit: int, letter: str) -> None:
         if letter == "Y":
@@ -108,7 +108,7 @@ def apply_cliffords(gates: Sequence[Gate], states: ComplexArray) -> ComplexArray
     return states
 
 
-def conjugate(gate: Gate, image: SignedWord) -> SignedWord:
+def _conjugate(gate: Gate, image: SignedWord) -> SignedWord:
     """``gate word gate†``."""
     sign, (x, z) = image
     first, last = gate.qubits[0], gate.qubits[-1]

@@ -75,7 +75,7 @@ def conserved_checks(problem: Problem) -> tuple[Check, ...]:
     checks = {
         mask: frozenset((bits & mask).bit_count() for bits in sector.bitstrings)
         for mask in masks
-        if mask and conserves_ones(problem.hamiltonian, mask)
+        if mask and formula_conserves_ones(problem.hamiltonian, mask)
     }
     for mask in sector.parities():
         odd = (sector.bitstrings[0] & mask).bit_count() % 2
@@ -85,7 +85,7 @@ def conserved_checks(problem: Problem) -> tuple[Check, ...]:
     )
 
 
-def conserves_ones(hamiltonian: PauliSum, mask: int) -> bool:
+def formula_conserves_ones(hamiltonian: PauliSum, mask: int) -> bool:
     """Whether each step of a product formula keeps the number of ones among the qubits of `mask`.
 
     It does if the terms commute into runs that each keep it, such as XX + YY.

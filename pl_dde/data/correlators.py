@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pl_dde._utils.arrays import ComplexArray
+from pl_dde.data import interpolation, storage
 from pl_dde.data.dataset import Dataset
 from pl_dde.data.grid import TimeGrid
+from pl_dde.data.own_arrays import dataset_from_arrays
 from pl_dde.data.resources import Resources
 
 
@@ -43,8 +45,6 @@ class Correlators:
     def __init__(
         self, grid: TimeGrid, A: ArrayLike, B: ArrayLike, *, shots: int | None = None
     ) -> None:
-        from pl_dde.data.own_arrays import dataset_from_arrays
-
         self._dataset = dataset_from_arrays(grid, A, B, shots)
 
     @property
@@ -100,9 +100,7 @@ class Correlators:
         Raises:
             ValueError: If the folder does not exist, or the file is a checkpoint.
         """
-        from pl_dde.data.storage import save
-
-        save(self._dataset, path)
+        storage.save(self._dataset, path)
 
     def refine(self, factor: int) -> "Correlators":
         """Interpolate onto a grid that is `factor` times finer, with no new circuits.
@@ -127,12 +125,33 @@ class Correlators:
             >>> data.grid.dt, bool(abs(data.B[0, 1] - np.cos(0.1)) < 1e-6)
             (0.1, True)
         """
-        from pl_dde.data.interpolation import refine
-
-        return wrap(refine(self._dataset, factor))
+        return wrap(interpolation.refine(self._dataset, factor))
 
     def __repr__(self) -> str:
         return f"Correlators({self.grid}, observables={list(self.observables)})"
+
+
+def load(path: str | os.PathLike[str]) -> Correlators:
+    """Read the correlators that `Correlators.save` wrote, with all that estimation needs.
+
+    Args:
+        path: The file. Nothing in it is executed, so it may come from anyone.
+
+    Returns:
+        The correlators. They give the same estimates and error bars as before they were saved.
+
+    Raises:
+        ValueError: If the file is damaged, of another kind, or of a newer format.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> data = dde.Correlators(dde.TimeGrid(1.0, 1.0), 0.5 * np.ones((3, 3)), np.ones((3, 3)))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     data.save(pathlib.Path(folder, "run.npz"))
+        ...     dde.load(pathlib.Path(folder, "run.npz")).grid
+        TimeGrid(t_max=1.0, dt=1.0, sigma=0.25)
+    """
+    return wrap(storage.load(path))
 
 
 def wrap(dataset: Dataset) -> Correlators:

@@ -6,7 +6,6 @@ from typing import Any
 
 from pl_dde._utils.arrays import ComplexArray, IntArray, RealArray
 from pl_dde.data.grid import TimeGrid
-from pl_dde.data.isolated import IsolatedLevel
 from pl_dde.data.matrices import TwoTimeMatrix
 from pl_dde.data.resources import Resources
 from pl_dde.data.shot_noise import ShotNoise
@@ -98,6 +97,29 @@ class Comparison:
     scale: float
     variant: "Dataset"
     baseline: "Dataset | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class IsolatedLevel:
+    """The answer for one target, found in the Krylov basis without going through the times.
+
+    Attributes:
+        target: The `repr` of the target that it answers.
+        values: The mean of each observable in the level.
+        errors: A bound on the error of each.
+        energy_error: A bound on the error of the level's energy.
+        resolution: Levels nearer than this may be merged with it.
+        spectrum: Rows of energy, overlap and width, for the level itself and then for the others.
+        warnings: What the user should know about this answer.
+    """
+
+    target: str
+    values: RealArray
+    errors: RealArray
+    energy_error: float
+    resolution: float
+    spectrum: RealArray
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """Several levels of one run, and the matrix elements between them."""
 
-import html
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any, overload
@@ -12,7 +11,7 @@ from pl_dde._utils.extras import import_extra
 from pl_dde._utils.warnings import kind_of
 from pl_dde.data.correlators import Correlators
 from pl_dde.data.resources import Resources
-from pl_dde.data.result import Result, json_values
+from pl_dde.data.result import Result, html_table, json_values
 
 _MOST_ROWS_SHOWN = 20
 
@@ -115,13 +114,9 @@ class Eigenstates:
             1.0
         """
         names = ("energies", "energy_errors", "overlaps", "values", "errors", "transitions")
-        arrays = {name: getattr(self, name) for name in (*names, "transition_errors")}
         summary = {
             "observables": self.observables,
-            **{
-                name: {"real": array.real, "imag": array.imag} if np.iscomplexobj(array) else array
-                for name, array in arrays.items()
-            },
+            **{name: getattr(self, name) for name in (*names, "transition_errors")},
             "resources": asdict(self.resources),
             "grid": asdict(self.data.grid),
             "method": self.method,
@@ -158,11 +153,7 @@ class Eigenstates:
         )
 
     def _repr_html_(self) -> str:
-        head, *body = ([html.escape(cell) for cell in row] for row in self._rows())
-        rows = [f"<th>{'</th><th>'.join(head)}</th>"]
-        rows += [f"<td>{'</td><td>'.join(row)}</td>" for row in body]
-        notes = "".join(f"<div>{html.escape(note)}</div>" for note in self._notes())
-        return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>{notes}"
+        return html_table(self._rows(), self._notes())
 
     def _checked(self, index: int) -> int:
         if not -len(self) <= index < len(self):

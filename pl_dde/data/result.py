@@ -2,8 +2,9 @@
 
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -142,14 +143,7 @@ class Result:
         return "\n".join([*lines, *self._notes()])
 
     def _repr_html_(self) -> str:
-        rows = [
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-            for number, row in enumerate(self._rows())
-            for tag in ["td" if number else "th"]
-        ]
-        table = "".join(f"<tr>{row}</tr>" for row in rows)
-        notes = "".join(f"<div>{html.escape(note)}</div>" for note in self._notes())
-        return f"<table>{table}</table>{notes}"
+        return html_table(self._rows(), self._notes())
 
     def _rows(self) -> list[tuple[str, ...]]:
         columns = np.column_stack([self.value, self.error, self.stderr, self.systematic])
@@ -210,6 +204,16 @@ def error_fields(budget: ErrorBudget) -> dict[str, Any]:
         "systematic": _number_or_array(budget.systematic),
         "error_budget": {cause: _number_or_array(e) for cause, e in budget.by_cause().items()},
     }
+
+
+def html_table(rows: Sequence[Sequence[str]], notes: Sequence[str]) -> str:
+    """For a notebook: the rows, of which the first is the head, and a line for each note."""
+    cells = (
+        "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+        for tag, row in zip(chain(["th"], repeat("td")), rows, strict=False)
+    )
+    table = "".join(f"<tr>{row}</tr>" for row in cells)
+    return f"<table>{table}</table>" + "".join(f"<div>{html.escape(n)}</div>" for n in notes)
 
 
 def json_values(value: Any) -> Any:

@@ -13,11 +13,16 @@ import numpy as np
 from pl_dde._utils.arrays import Array
 from pl_dde._utils.files import CHECKPOINT_SIGNATURE, as_path, atomic_write, writable_path
 from pl_dde._utils.warnings import DistillationWarning, Message
-from pl_dde.data.correlators import Correlators, wrap
-from pl_dde.data.dataset import Comparison, Dataset, EnergyBand, EvolutionError, Observable
+from pl_dde.data.dataset import (
+    Comparison,
+    Dataset,
+    EnergyBand,
+    EvolutionError,
+    IsolatedLevel,
+    Observable,
+)
 from pl_dde.data.error_budget import CAUSES
 from pl_dde.data.grid import TimeGrid
-from pl_dde.data.isolated import IsolatedLevel
 from pl_dde.data.matrices import Dense, Factored, Toeplitz, TwoTimeMatrix
 from pl_dde.data.resources import Resources
 from pl_dde.data.shot_noise import EntryVariance, ObservableNoise, ShotNoise
@@ -69,26 +74,8 @@ def save(dataset: Dataset, path: str | os.PathLike[str]) -> None:
         np.savez(file, times=dataset.grid.times, **arrays)
 
 
-def load(path: str | os.PathLike[str]) -> Correlators:
-    """Read the correlators that `Correlators.save` wrote, with all that estimation needs.
-
-    Args:
-        path: The file. Nothing in it is executed, so it may come from anyone.
-
-    Returns:
-        The correlators. They give the same estimates and error bars as before they were saved.
-
-    Raises:
-        ValueError: If the file is damaged, of another kind, or of a newer format.
-
-    Example:
-        >>> import pathlib, tempfile
-        >>> data = dde.Correlators(dde.TimeGrid(1.0, 1.0), 0.5 * np.ones((3, 3)), np.ones((3, 3)))
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     data.save(pathlib.Path(folder, "run.npz"))
-        ...     dde.load(pathlib.Path(folder, "run.npz")).grid
-        TimeGrid(t_max=1.0, dt=1.0, sigma=0.25)
-    """
+def load(path: str | os.PathLike[str]) -> Dataset:
+    """Read and check what `save` wrote."""
     path = as_path("path", path)
     with path.open("rb") as file:
         if _is_checkpoint(file):
@@ -104,7 +91,7 @@ def load(path: str | os.PathLike[str]) -> Correlators:
         raise _damaged(path, f"{error} is missing or unknown") from error
     except (TypeError, ValueError, RecursionError) as error:
         raise _damaged(path, error) from error
-    return wrap(dataset)
+    return dataset
 
 
 def _plain(value: Any) -> Any:

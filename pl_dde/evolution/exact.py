@@ -8,9 +8,8 @@ import numpy as np
 
 from pl_dde._utils.arrays import ComplexArray, RealArray
 from pl_dde._utils.warnings import Message, WindowWarning
-from pl_dde.data.dataset import Dataset, EnergyBand
+from pl_dde.data.dataset import Dataset, EnergyBand, IsolatedLevel
 from pl_dde.data.grid import TimeGrid, safe_step
-from pl_dde.data.isolated import IsolatedLevel
 from pl_dde.data.matrices import TwoTimeMatrix
 from pl_dde.data.trajectory import Trajectory
 from pl_dde.evolution.base import Evolution, Propagator

@@ -18,8 +18,8 @@ from pl_dde.circuits.circuit import Block, Circuit, Gate
 from pl_dde.circuits.counts import CircuitResult
 from pl_dde.circuits.tapes import apparent_shots
 from pl_dde.data.resources import Resources
-from pl_dde.execution import plugins, shortcuts
-from pl_dde.execution.batches import Batch, Outcome, RefusedError
+from pl_dde.execution import internals, plugins, shortcuts
+from pl_dde.execution.batches import Batch, BatchReport, RefusedError
 from pl_dde.execution.devices import DeviceSource
 from pl_dde.execution.transforms import Expansion, cost_of, expand, one_barrier, with_barriers
 from pl_dde.pauli import PauliSum, PauliWord
@@ -46,7 +46,7 @@ _IRRATIONAL = Circuit(
 _device_locks: WeakKeyDictionary[Any, threading.Lock] = WeakKeyDictionary()
 
 
-def execute(source: DeviceSource, batch: Batch) -> Outcome:
+def execute(source: DeviceSource, batch: Batch) -> BatchReport:
     """Run the batch. A failure is returned and not raised, since its cost counts too."""
     spent: list[Resources] = []
     pauses = iter(RETRY_PAUSES if batch.may_retry else ())
@@ -54,14 +54,14 @@ def execute(source: DeviceSource, batch: Batch) -> Outcome:
     while True:
         try:
             results = _Attempt(source, batch, spent).run()
-            return Outcome(results, sum(spent, Resources()))
+            return BatchReport(results, sum(spent, Resources()))
         except Exception as error:
             pause, is_denied = next(pauses, None), is_unauthorised(error)
             if is_denied:
                 del spent[-1:]
             is_hopeless = isinstance(error, _LASTING_ERRORS if is_retry else RefusedError)
             if is_denied or is_hopeless or pause is None:
-                return Outcome((), sum(spent, Resources()), error)
+                return BatchReport((), sum(spent, Resources()), error)
         is_retry = True
         time.sleep(pause)
 
@@ -103,8 +103,8 @@ class _Attempt:
             [[one] for one in circuits] if plugins.needs_seed_per_circuit(device) else [circuits]
         )
         # Threads may share the user's device, which holds the state of one circuit at a time.
-        lock = _device_locks.setdefault(plugins.layers(device)[-1], threading.Lock())
-        with lock, _safe_threads(plugins.name_of(device), self._batch):
+        lock = _device_locks.setdefault(internals.layers(device)[-1], threading.Lock())
+        with lock, _safe_threads(internals.name_of(device), self._batch):
             done = list(chain.from_iterable(map(self._submit, parts)))
             is_as_asked = self._batch.resources.shots or plugins.is_known_exact(device)
             shots = 0 if is_as_asked else self._hidden_shots(done)
@@ -124,14 +124,14 @@ class _Attempt:
         device, layout = self._device, self._batch.layout
         with ExitStack() as stack:
             stack.enter_context(qp.QueuingManager.stop_recording())
-            stack.enter_context(plugins.seeded(device, self._rng))
-            if layout and plugins.qiskit_backend(device) is not None:
-                stack.enter_context(plugins.on_qubits(device, layout))
+            stack.enter_context(internals.seeded(device, self._rng))
+            if layout and internals.qiskit_backend(device) is not None:
+                stack.enter_context(internals.on_qubits(device, layout))
             expansions = [self._expand(circuit) for circuit in circuits]
             tapes = [shortcuts.with_histogram(device, t) for one in expansions for t in one.tapes]
             if self._is_direct:
                 config, prepared, collect = None, tapes, list
-                stack.enter_context(plugins.lightning_by_position(device, len(self._all_wires)))
+                stack.enter_context(internals.lightning_by_position(device, len(self._all_wires)))
             else:
                 config, prepared, collect = self._preprocess(tapes)
             own = circuits[0].resources if len(circuits) == 1 else self._batch.resources
@@ -145,19 +145,19 @@ class _Attempt:
         wires = circuit.wires or self._wires
         if self._is_direct:
             return Expansion(circuit, [shortcuts.lightning_tape(circuit, wires, self._all_wires)])
-        compiles = plugins.qiskit_backend(self._device) is not None
+        compiles = internals.qiskit_backend(self._device) is not None
         return expand(self._device, circuit, wires, compiles=compiles)
 
     def _preprocess(self, tapes: list[Any]) -> tuple[Any, list[Any], Any]:
         """What `qp.execute` does before it runs tapes, apart so that a refusal is not retried."""
-        device, name = plugins.untransformed(self._device), plugins.name_of(self._device)
+        device, name = internals.untransformed(self._device), internals.name_of(self._device)
         _refuse_channels(device, tapes)
         if tapes[0].shots and not plugins.can_sample(device):
             raise RefusedError(f"{name} takes no shots. Leave shots out, or use another device.")
         try:
             config = device.setup_execution_config(qp.devices.ExecutionConfig(), tapes[0])
             pipeline = device.preprocess_transforms(config)
-            if "Barrier" in self._batch.gate_names or plugins.is_transformed(self._device):
+            if "Barrier" in self._batch.gate_names or internals.is_transformed(self._device):
                 tapes = [with_barriers(tape, self._barrier_form(pipeline)) for tape in tapes]
             prepared, collect = pipeline(tuple(tapes))
         except (qp.exceptions.DeviceError, qp.exceptions.WireError, ValueError) as error:
@@ -165,7 +165,7 @@ class _Attempt:
         return config, prepared, collect
 
     def _barrier_form(self, pipeline: Any) -> Callable[[list[Any]], list[Any]]:
-        if plugins.qiskit_backend(self._device) is not None:
+        if internals.qiskit_backend(self._device) is not None:
             # The plugin gives every barrier the width of the device.
             return lambda _: one_barrier(list(self._device.wires))
         if not len(pipeline):
@@ -197,7 +197,7 @@ def _refuse_channels(device: Any, tapes: Sequence[Any]) -> None:
     for gate in kinds.values():
         if isinstance(gate, qp.operation.Channel) and not plugins.supports(device, gate):
             raise RefusedError(
-                f"{plugins.name_of(device)} cannot apply the noise channel {gate.name}. Use a "
+                f"{internals.name_of(device)} cannot apply the noise channel {gate.name}. Use a "
                 "device that can, such as 'default.mixed', or leave the noise out."
             )
 

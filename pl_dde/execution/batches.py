@@ -30,7 +30,7 @@ _REMOTE_ROOM = 10
 _ANGLE_TOLERANCE = 1e-9
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
-_block_prints: WeakKeyDictionary[Block, tuple[bytes, float]] = WeakKeyDictionary()
+_block_fingerprints: WeakKeyDictionary[Block, tuple[bytes, float]] = WeakKeyDictionary()
 
 
 class RefusedError(ValueError):
@@ -71,7 +71,7 @@ class Batch:
         """
         digest, sums = hashlib.sha256(), []
         for circuit in self.circuits:
-            prints = [_block_print(block) for block, _ in circuit.program]
+            prints = [_block_fingerprint(block) for block, _ in circuit.program]
             repeats = [int(repeats) for _, repeats in circuit.program]
             words = [[int(word.z) for word in readout.words] for readout in circuit.readouts]
             digest.update(
@@ -90,7 +90,7 @@ class Batch:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class BatchReport:
     """What came of a batch.
 
     Attributes:
@@ -169,20 +169,20 @@ def consecutive_batches(circuits: Iterable[Circuit], state_rank: int) -> Iterato
         yield group
 
 
-def remember(checkpoint: Checkpoint, batch: Batch, outcome: Outcome) -> None:
-    """Store the outcome. Of a failure, the cost is kept."""
+def remember(checkpoint: Checkpoint, batch: Batch, report: BatchReport) -> None:
+    """Store the report. Of a failure, the cost is kept."""
     if checkpoint.path is None:
         return
     structure, sums = batch.fingerprint
     arrays = {"structure": np.frombuffer(structure, np.uint8), "sums": np.array(sums)}
     if checkpoint.version == 1:
-        arrays |= batch_records.encode(outcome.results, outcome.cost)
+        arrays |= batch_records.encode(report.results, report.cost)
     else:
-        arrays |= _encode(batch.circuits, outcome)
+        arrays |= _encode(batch.circuits, report)
     checkpoint.put(batch.key, arrays)
 
 
-def recall(checkpoint: Checkpoint, batch: Batch) -> Outcome:
+def recall(checkpoint: Checkpoint, batch: Batch) -> BatchReport:
     """What the checkpoint holds of the batch: its results, the cost of a failure, or nothing.
 
     Raises:
@@ -190,7 +190,7 @@ def recall(checkpoint: Checkpoint, batch: Batch) -> Outcome:
     """
     stored = checkpoint.get(batch.key)
     if stored is None:
-        return Outcome()
+        return BatchReport()
     structure, sums = batch.fingerprint
     if stored["structure"].tobytes() != structure or not np.allclose(
         stored["sums"], sums, rtol=1e-12, atol=_ANGLE_TOLERANCE
@@ -201,14 +201,14 @@ def recall(checkpoint: Checkpoint, batch: Batch) -> Outcome:
             "Repeat the call that made it, or choose another path."
         )
     if checkpoint.version == 1:
-        return Outcome(*batch_records.decode(batch.circuits, stored))
+        return BatchReport(*batch_records.decode(batch.circuits, stored))
     cost = {name[5:]: int(stored[name]) for name in stored if name.startswith("cost/")}
-    return Outcome(list(_decode(batch.circuits, stored)), Resources(**cost))
+    return BatchReport(list(_decode(batch.circuits, stored)), Resources(**cost))
 
 
-def _encode(circuits: Sequence[Circuit], outcome: Outcome) -> dict[str, Array]:
+def _encode(circuits: Sequence[Circuit], report: BatchReport) -> dict[str, Array]:
     """Counts where there are any, and moments only where they do not follow from those."""
-    results = outcome.results
+    results = report.results
     counts = [result.counts for result in results if result.counts is not None]
     moments = [
         part
@@ -217,7 +217,7 @@ def _encode(circuits: Sequence[Circuit], outcome: Outcome) -> dict[str, Array]:
         for part in (result.means, result.covariance.ravel())
     ]
     bits = np.concatenate([np.empty(0, np.uint8), *(one.bits.ravel() for one in counts)])
-    return {f"cost/{name}": np.array(value) for name, value in asdict(outcome.cost).items()} | {
+    return {f"cost/{name}": np.array(value) for name, value in asdict(report.cost).items()} | {
         "shots": np.array([result.shots for result in results], np.int64),
         "outcomes": np.array([len(r.counts.bits) if r.counts else 0 for r in results], np.int64),
         "bits": np.packbits(bits),
@@ -247,14 +247,14 @@ def _decode(circuits: Sequence[Circuit], stored: Mapping[str, Array]) -> Iterato
             yield CircuitResult(int(shots), means, covariance, counts)
 
 
-def _block_print(block: Block) -> tuple[bytes, float]:
-    if block not in _block_prints:
+def _block_fingerprint(block: Block) -> tuple[bytes, float]:
+    if block not in _block_fingerprints:
         names = " ".join(gate.name for gate in block.gates)
         qubits = np.array([qubit for gate in block.gates for qubit in gate.qubits], "<i4")
         structure = hashlib.sha256(names.encode() + qubits.tobytes()).digest()
         angles = _weighted_sum([gate.parameter or 0.0 for gate in block.gates])
-        _block_prints[block] = structure, angles
-    return _block_prints[block]
+        _block_fingerprints[block] = structure, angles
+    return _block_fingerprints[block]
 
 
 def _weighted_sum(numbers: Sequence[float]) -> float:

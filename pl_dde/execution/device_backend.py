@@ -16,10 +16,10 @@ from pl_dde.circuits.circuit import Circuit
 from pl_dde.circuits.counts import CircuitResult, Counts, from_counts
 from pl_dde.circuits.tapes import are_about_equal
 from pl_dde.data.resources import Resources
-from pl_dde.execution import batches, plugins
+from pl_dde.execution import batches, internals, plugins
 from pl_dde.execution.attempts import execute
 from pl_dde.execution.backend import Backend
-from pl_dde.execution.batches import Batch, Outcome
+from pl_dde.execution.batches import Batch, BatchReport
 from pl_dde.execution.checkpoint import Checkpoint
 from pl_dde.execution.device_effects import DeviceEffects
 from pl_dde.execution.devices import DeviceSource
@@ -121,9 +121,9 @@ class DeviceBackend(Backend):
             finished = spread(work, self._workers, self._checkpoint)
         shown = progress_bar(self._progress, label, total, "circuit") if label else nullcontext()
         with closing(finished), shown as bar:
-            for batch, outcome in finished:
-                self._account(batch, outcome)
-                done = rounds[0].take(outcome.results)
+            for batch, report in finished:
+                self._account(batch, report)
+                done = rounds[0].take(report.results)
                 if bar is not None:
                     bar.update(done)
                 if not rounds[0].due:
@@ -171,7 +171,7 @@ class DeviceBackend(Backend):
         shots = {circuit.shots for circuit in circuits if circuit.shots}
         if fewest := min((one // _pieces(one, self._most_shots) for one in shots), default=0):
             self._check_shots(fewest, shots)
-        is_folded = any(step.folds for step in plugins.transforms_of(self._source.sample))
+        is_folded = any(step.folds for step in internals.transforms_of(self._source.sample))
         if not self._keeps_barriers and (is_folded or "Barrier" in batches.gate_names(circuits)):
             self._warn_now(
                 f"The device {self.description} takes no barriers, so its compiler may cancel "
@@ -204,7 +204,7 @@ class DeviceBackend(Backend):
         device = self._source.sample
         return not plugins.may_cost_money(device) or plugins.takes_barriers(device)
 
-    def _execute(self, batch: Batch) -> Outcome:
+    def _execute(self, batch: Batch) -> BatchReport:
         if self._service is None or not batch.resources.shots:
             return execute(self._source, batch)
         unplaced = [circuit.n_qubits for circuit in batch.circuits if not circuit.wires]
@@ -216,11 +216,11 @@ class DeviceBackend(Backend):
         assert service is not None
         return run_jobs(service, device, batch, wires, self._checkpoint)
 
-    def _account(self, batch: Batch, outcome: Outcome) -> None:
-        self.resources += outcome.cost
+    def _account(self, batch: Batch, report: BatchReport) -> None:
+        self.resources += report.cost
         for message in self._effects.warnings(with_shots=bool(batch.resources.shots)):
             self._note(message)
-        for circuit, result in zip(batch.circuits, outcome.results, strict=True):
+        for circuit, result in zip(batch.circuits, report.results, strict=True):
             if result.shots and not circuit.shots:
                 self._warn_of_sampling("returned sampled means, whose error bars are approximate")
             elif (

@@ -8,7 +8,7 @@ import numpy as np
 import pennylane as qp
 
 from pl_dde._utils.warnings import DeviceWarning, Message
-from pl_dde.execution import plugins
+from pl_dde.execution import internals
 from pl_dde.execution.hardware import Hardware
 from pl_dde.problem.operators import Wires
 
@@ -27,11 +27,11 @@ class DeviceEffects:
 
     def __init__(self, device: Any, wires: Wires) -> None:
         self._device = device
-        self._gates = _transformed_gates(device, wires) if plugins.is_transformed(device) else {}
-        name, noise = plugins.name_of(device), []
-        if (backend := plugins.qiskit_backend(device)) is not None:
+        self._gates = _transformed_gates(device, wires) if internals.is_transformed(device) else {}
+        name, noise = internals.name_of(device), []
+        if (backend := internals.qiskit_backend(device)) is not None:
             name += f" on {backend.name}"
-            if (model := plugins.qiskit_noise(device)) is not None:
+            if (model := internals.qiskit_noise(device)) is not None:
                 # Each error also has a random id.
                 noise = [{**error, "id": None} for error in model.to_dict()["errors"]]
         listed = [[_plain(gate) for gate in gates] for gates in self._gates.values()]
@@ -39,14 +39,14 @@ class DeviceEffects:
         self.identity = f"{name} with noise {digest}" if noise or listed else name
         gates = (gate for gates in self._gates.values() for gate in gates)
         is_noisy = noise or any(isinstance(gate, qp.operation.Channel) for gate in gates)
-        steps = [step.name for step in plugins.transforms_of(device) if not step.adds_noise]
+        steps = [step.name for step in internals.transforms_of(device) if not step.adds_noise]
         parts = [f"noise {digest}"] * bool(is_noisy) + steps
         self.description = f"{name} with {' and '.join(parts)}" if parts else name
 
     def warnings(self, *, with_shots: bool) -> list[str]:
         """Where the noise in the data is not what the user, or the error bars, take it for."""
         found = []
-        if with_shots and plugins.samples_by_markov_chain(self._device):
+        if with_shots and internals.samples_by_markov_chain(self._device):
             found.append(
                 "With mcmc=True the device's shots are not independent, so the error bars are too "
                 "small. Build the device without it."
@@ -96,13 +96,13 @@ def _plain(gate: Any) -> tuple[Any, ...]:
 def modelled_hardware(device: Any) -> Hardware:
     """The coupling map of a `transpile` on the device, and the error rates of its noise model."""
     coupling = None
-    for step in plugins.transforms_of(device):
+    for step in internals.transforms_of(device):
         if step.name == "transpile":
             given = step.kwargs["coupling_map"] if "coupling_map" in step.kwargs else step.args[0]
             coupling = tuple(nx.Graph(given).edges)
-    if (model := plugins.qiskit_noise(device)) is not None:
+    if (model := internals.qiskit_noise(device)) is not None:
         return Hardware(*_aer_errors(model), coupling)
-    if not plugins.is_transformed(device):
+    if not internals.is_transformed(device):
         return Hardware()
     pair = list(coupling[0] if coupling else (device.wires or (0, 1))[:2])
     with qp.QueuingManager.stop_recording():

@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 import pennylane as qp
 
-from pl_dde.execution import plugins
+from pl_dde.execution import internals, plugins
 from pl_dde.problem.operators import Wires
 
 
@@ -75,9 +75,9 @@ class DeviceSource:
         return self._device(tuple(sorted(set(wires), key=lambda w: (len(str(w)), str(w)))))
 
     def pack(self) -> bytes:
-        """What `unpack` needs in another process."""
+        """What `source_in_worker` needs in another process."""
         try:
-            recipe = self._given if self.instance is None else plugins.portable(self.instance)
+            recipe = self._given if self.instance is None else internals.portable(self.instance)
             # The random tag keeps workers from reusing the device of an earlier run.
             packed: bytes = cloudpickle.dumps((recipe, self._wires, uuid.uuid4()))
         except Exception as error:
@@ -107,7 +107,7 @@ class DeviceSource:
 
 
 @lru_cache(maxsize=2)
-def unpack(packed: bytes) -> DeviceSource:
+def source_in_worker(packed: bytes) -> DeviceSource:
     """A worker's copy of a source. It is kept, so that each batch finds its device built."""
     device, wires, _ = cloudpickle.loads(packed)
     return DeviceSource(device, wires)

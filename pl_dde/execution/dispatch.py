@@ -1,4 +1,4 @@
-"""Get the outcome of each batch, in order: from the checkpoint, this process or the workers.
+"""Get the report on each batch, in order: from the checkpoint, this process or the workers.
 
 The workers are those of a pool or a Dask cluster, which stays the user's.
 """
@@ -14,13 +14,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pl_dde.data.resources import Resources
-from pl_dde.execution import attempts, plugins
-from pl_dde.execution.batches import Batch, Outcome, RefusedError, recall, remember
+from pl_dde.execution import attempts, internals
+from pl_dde.execution.batches import Batch, BatchReport, RefusedError, recall, remember
 from pl_dde.execution.checkpoint import Checkpoint
-from pl_dde.execution.devices import DeviceSource, unpack
+from pl_dde.execution.devices import DeviceSource, source_in_worker
 from pl_dde.execution.jobs import JobError
 
-Finished = Generator[tuple[Batch, Outcome], None, None]
+Finished = Generator[tuple[Batch, BatchReport], None, None]
 
 # How far, in units of the work in flight, the workers may get ahead of a batch that is slow.
 _LEAD = 8
@@ -52,7 +52,7 @@ class Workers:
         dask = sys.modules.get("distributed")
         self._executor = executor
         is_dask = dask is not None and isinstance(executor, dask.cfexecutor.ClientExecutor)
-        self._client = plugins.dask_client(executor) if is_dask else None
+        self._client = internals.dask_client(executor) if is_dask else None
         self._source = source
         self._packed = None if isinstance(executor, ThreadPoolExecutor) else source.pack()
 
@@ -61,14 +61,14 @@ class Workers:
         if self._client is not None:
             # A cluster that scales on demand must see work before it has any worker.
             return 2 * max(sum(self._client.nthreads().values()), 1)
-        return 2 * (plugins.pool_size(self._executor) or os.cpu_count() or 1)
+        return 2 * (internals.pool_size(self._executor) or os.cpu_count() or 1)
 
-    def submit(self, batch: Batch) -> "Future[Outcome]":
+    def submit(self, batch: Batch) -> "Future[BatchReport]":
         if self._packed is None:
             return self._executor.submit(attempts.execute, self._source, batch)
         return self._executor.submit(_run_batch, self._packed, batch)
 
-    def wait(self, futures: "Collection[Future[Outcome]]") -> "set[Future[Outcome]]":
+    def wait(self, futures: "Collection[Future[BatchReport]]") -> "set[Future[BatchReport]]":
         """The futures that are done, once any is. Those of a closed Dask client may never be."""
         while not (done := wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done):
             if self._client is not None and self._client.status in ("closing", "closed"):
@@ -84,56 +84,56 @@ class Workers:
             device.tracker.record()
 
 
-def _run_batch(packed: bytes, batch: Batch) -> Outcome:
-    outcome = attempts.execute(unpack(packed), batch)
-    error = outcome.failure
+def _run_batch(packed: bytes, batch: Batch) -> BatchReport:
+    report = attempts.execute(source_in_worker(packed), batch)
+    error = report.failure
     if error is None or isinstance(error, RefusedError):
-        return outcome
+        return report
     failure = WorkerError(f"{type(error).__name__}: {error}")
     failure.add_note("".join(traceback.format_exception(error)))
-    return replace(outcome, failure=failure)
+    return replace(report, failure=failure)
 
 
 def serially(
-    work: Iterator[Batch], execute: Callable[[Batch], Outcome], checkpoint: Checkpoint
+    work: Iterator[Batch], execute: Callable[[Batch], BatchReport], checkpoint: Checkpoint
 ) -> Finished:
     """Run the missing batches here. Each is on disk before the next starts."""
     for batch in work:
-        outcome = recall(checkpoint, batch)
-        if not outcome.results:
-            outcome = _settle(checkpoint, batch, outcome, execute(batch))
-        yield batch, outcome
+        report = recall(checkpoint, batch)
+        if not report.results:
+            report = _store(checkpoint, batch, report, execute(batch))
+        yield batch, report
 
 
 def spread(work: Iterator[Batch], workers: Workers, checkpoint: Checkpoint) -> Finished:
     """Run the missing batches on the workers. Each is put on disk as soon as it is back."""
-    flight = _Flight(workers, checkpoint)
+    pending = _PendingBatches(workers, checkpoint)
     try:
-        while flight.fill(work):
-            if not flight.queue[0].outcome.results:
-                flight.land_next()
-            while flight.queue and flight.queue[0].outcome.results:
-                slot = flight.queue.popleft()
-                yield slot.batch, slot.outcome
+        while pending.fill(work):
+            if not pending.queue[0].report.results:
+                pending.collect_next()
+            while pending.queue and pending.queue[0].report.results:
+                slot = pending.queue.popleft()
+                yield slot.batch, slot.report
     except Exception:
         # What is in flight is paid for, so it is worth the wait if there is a place to keep it.
-        flight.salvage(patiently=checkpoint.path is not None)
+        pending.keep_finished(patiently=checkpoint.path is not None)
         raise
     except KeyboardInterrupt:
-        flight.salvage(patiently=False)
+        pending.keep_finished(patiently=False)
         raise
     finally:
-        for future in flight.running:
+        for future in pending.running:
             future.cancel()
 
 
 @dataclass(eq=False)
 class _Slot:
     batch: Batch
-    outcome: Outcome
+    report: BatchReport
 
 
-class _Flight:
+class _PendingBatches:
     """The batches that are under way.
 
     Attributes:
@@ -144,30 +144,30 @@ class _Flight:
     def __init__(self, workers: Workers, checkpoint: Checkpoint) -> None:
         self._workers, self._checkpoint = workers, checkpoint
         self.queue: deque[_Slot] = deque()
-        self.running: dict[Future[Outcome], _Slot] = {}
+        self.running: dict[Future[BatchReport], _Slot] = {}
 
     def fill(self, work: Iterator[Batch]) -> bool:
         """Take on as many batches as there is room for. False once all are done."""
-        with self._blaming("The executor does not answer"):
+        with self._failing_as("The executor does not answer"):
             capacity = self._workers.capacity()
         while len(self.running) < capacity and len(self.queue) < _LEAD * capacity:
             if (batch := next(work, None)) is None:
                 break
             slot = _Slot(batch, recall(self._checkpoint, batch))
             self.queue.append(slot)
-            if not slot.outcome.results:
-                with self._blaming("The executor takes no work"):
+            if not slot.report.results:
+                with self._failing_as("The executor takes no work"):
                     self.running[self._workers.submit(batch)] = slot
         return bool(self.queue)
 
-    def land_next(self) -> None:
+    def collect_next(self) -> None:
         """Wait until a batch is back, and keep all that are."""
-        with self._blaming("The executor does not answer"):
+        with self._failing_as("The executor does not answer"):
             done = self._workers.wait(self.running)
         for future in done:
-            self._land(future)
+            self._collect(future)
 
-    def salvage(self, *, patiently: bool) -> None:
+    def keep_finished(self, *, patiently: bool) -> None:
         """Keep what can be kept of a run that is already ending with an error."""
         futures = {future for future in self.running if patiently or future.done()}
         with suppress(ConnectionError):
@@ -178,33 +178,35 @@ class _Flight:
                     # Ctrl-C reaches a pool's workers too, which send it back for their batch.
                     with suppress(Exception):
                         if future.exception() is None:
-                            self._land(future)
+                            self._collect(future)
 
-    def _land(self, future: "Future[Outcome]") -> None:
+    def _collect(self, future: "Future[BatchReport]") -> None:
         slot = self.running.pop(future)
-        with self._blaming("The executor lost a batch"):
-            outcome = future.result()
-        self._workers.track(outcome.cost)
-        slot.outcome = _settle(self._checkpoint, slot.batch, slot.outcome, outcome)
+        with self._failing_as("The executor lost a batch"):
+            report = future.result()
+        self._workers.track(report.cost)
+        slot.report = _store(self._checkpoint, slot.batch, slot.report, report)
 
     @contextmanager
-    def _blaming(self, what: str) -> Iterator[None]:
+    def _failing_as(self, what: str) -> Iterator[None]:
         try:
             yield
         except Exception as error:
             raise _stopped(what, error, self._checkpoint) from error
 
 
-def _settle(checkpoint: Checkpoint, batch: Batch, earlier: Outcome, outcome: Outcome) -> Outcome:
-    """Keep a new outcome, with the cost of failures in `earlier` runs. Raise if it failed too."""
-    if isinstance(outcome.failure, RefusedError):
-        raise outcome.failure
-    outcome = replace(outcome, cost=earlier.cost + outcome.cost)
-    remember(checkpoint, batch, outcome)
-    if outcome.failure is not None:
+def _store(
+    checkpoint: Checkpoint, batch: Batch, earlier: BatchReport, report: BatchReport
+) -> BatchReport:
+    """Keep a new report, with the cost of failures in `earlier` runs. Raise if it failed too."""
+    if isinstance(report.failure, RefusedError):
+        raise report.failure
+    report = replace(report, cost=earlier.cost + report.cost)
+    remember(checkpoint, batch, report)
+    if report.failure is not None:
         what = f"A batch of {len(batch.circuits)} circuits failed"
-        raise _stopped(what, outcome.failure, checkpoint) from outcome.failure
-    return outcome
+        raise _stopped(what, report.failure, checkpoint) from report.failure
+    return report
 
 
 def _stopped(what: str, error: BaseException, checkpoint: Checkpoint) -> RuntimeError:

@@ -1,11 +1,8 @@
 """What a checkpoint knows of the call that made it: its settings, and what was chosen for it."""
 
-import json
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from typing import Any
-
-import numpy as np
 
 from pl_dde.execution.checkpoint import Checkpoint
 
@@ -45,8 +42,7 @@ def kept_choice(checkpoint: Checkpoint, key: str, choose: Callable[[], Any]) -> 
     A machine reports other figures each day, and a later release may plan better. Neither may
     change the circuits of a run that has been paid for in part.
     """
-    if (stored := checkpoint.get(key)) is not None:
-        return json.loads(stored["json"].item())
-    choice = choose()
-    checkpoint.put(key, {"json": np.array(json.dumps(choice).encode())})
+    if checkpoint.get(key) is not None:
+        return checkpoint.get_json(key)
+    checkpoint.put_json(key, choice := choose())
     return choice

@@ -18,8 +18,8 @@ import numpy as np
 import pennylane as qp
 
 from pl_dde.data.resources import Resources
-from pl_dde.execution import attempts, plugins
-from pl_dde.execution.batches import Batch, Outcome, RefusedError, remember
+from pl_dde.execution import attempts, internals
+from pl_dde.execution.batches import Batch, BatchReport, RefusedError, remember
 from pl_dde.execution.checkpoint import Checkpoint
 from pl_dde.execution.transforms import cost_of, expand, is_barrier, one_barrier, with_barriers
 from pl_dde.problem.operators import Wires
@@ -118,7 +118,7 @@ class _Job:
 
 def run_jobs(
     service: Service, device: Any, batch: Batch, wires: Wires, checkpoint: Checkpoint
-) -> Outcome:
+) -> BatchReport:
     """Run the batch. A failure is returned.
 
     The `wires` are all that it uses, and start with those of circuits that are not placed.
@@ -129,12 +129,12 @@ def run_jobs(
             tapes = [_for_service(service, device, t, wires) for one in parts for t in one.tapes]
         if checkpoint.get(batch.key) is None:
             # The jobs' records answer for these circuits only, which this record identifies.
-            remember(checkpoint, batch, Outcome())
+            remember(checkpoint, batch, BatchReport())
         histograms, cost = _Queue(service, device, batch, tapes, checkpoint).run()
     except (JobError, RefusedError) as error:
-        return Outcome(failure=error)
+        return BatchReport(failure=error)
     left = iter(histograms)
-    return Outcome([part.read(list(islice(left, len(part.tapes)))) for part in parts], cost)
+    return BatchReport([part.read(list(islice(left, len(part.tapes)))) for part in parts], cost)
 
 
 def _for_service(service: Service, device: Any, tape: Any, wires: Wires) -> Any:
@@ -145,7 +145,7 @@ def _for_service(service: Service, device: Any, tape: Any, wires: Wires) -> Any:
                 tape, lambda gate: gate.name in service.gates or is_barrier(gate)
             )
         except (qp.exceptions.DeviceError, RecursionError) as error:
-            name = plugins.name_of(device)
+            name = internals.name_of(device)
             raise RefusedError(f"{name} cannot run the circuits: {error}") from error
     gates = [gate for gate in tape.operations if gate.name != "GlobalPhase"]
     busy = {wire for gate in gates if not is_barrier(gate) for wire in gate.wires.labels}
@@ -231,7 +231,7 @@ class _Queue:
         try:
             compiled, size = self._service.compile(self._of(job), self._batch.layout, job.seed)
         except Exception as error:
-            name = plugins.name_of(self._device)
+            name = internals.name_of(self._device)
             raise RefusedError(f"{name} cannot compile the circuits: {error}") from error
         self._jobs.append(job)
         self._save(job, size=asdict(size or cost_of(self._of(job))))

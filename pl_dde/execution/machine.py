@@ -15,7 +15,7 @@ import numpy as np
 import pennylane as qp
 
 from pl_dde._utils.warnings import DeviceWarning, Message
-from pl_dde.execution import plugins
+from pl_dde.execution import internals, plugins
 from pl_dde.execution.checkpoint import MACHINE_KEY, Checkpoint
 from pl_dde.execution.chips import Chip, braket_chip, qiskit_chip
 from pl_dde.execution.device_effects import modelled_hardware
@@ -25,10 +25,19 @@ from pl_dde.execution.vendors import service_of
 from pl_dde.execution.vendors.braket import braket_shot_limits
 from pl_dde.execution.vendors.ibm import qiskit_shot_limits
 
-
-def reported_hardware(device: Any, n_qubits: int) -> Hardware | None:
-    """What a `device` argument reports of its best `n_qubits`; `None` if it reports nothing."""
-    return Machine(DeviceSource(device, tuple(range(n_qubits)))).hardware(n_qubits)
+# Where plugins keep the choice of machine and noise. Keys and tokens are under none of these.
+_MACHINE_ATTRIBUTES = (
+    *("backend", "backend_name", "machine", "target", "gateset", "compilation"),
+    *("error_mitigation", "sharpen", "noise_model", "readout_err"),
+)
+# These say where a job is filed or how it is seeded, and not what it measures.
+_INCIDENTAL_OPTIONS = frozenset(
+    (
+        *("default_shots", "environment", "max_execution_time", "memory", "num_processes"),
+        *("seed_simulator", "seed_transpiler", "tags", "job_tags", "reservation_arn", "quiet"),
+        *("logger", "callback"),
+    )
+)
 
 
 def read_hardware(device: Any, n_qubits: int | None) -> Hardware:
@@ -63,13 +72,13 @@ class Machine:
         self._stored = self._checkpoint.get_json(MACHINE_KEY)
         self._record: dict[str, Any] = {"layout": [], "hardware": {}} | (self._stored or {})
         if self._checkpoint.path is not None:
-            self._adopt(_options(self.device))
+            self._adopt(_option_digests(self.device))
 
     @cached_property
     def chip(self) -> Chip | None:
-        if (backend := plugins.qiskit_backend(self.device)) is not None:
-            return qiskit_chip(plugins.layers(self.device)[-1].compile_backend or backend)
-        braket = plugins.braket_settings(self.device)
+        if (backend := internals.qiskit_backend(self.device)) is not None:
+            return qiskit_chip(internals.layers(self.device)[-1].compile_backend or backend)
+        braket = internals.braket_settings(self.device)
         return None if braket is None else braket_chip(braket.machine)
 
     @cached_property
@@ -128,8 +137,8 @@ class Machine:
                 "call that made it, or choose another path."
             )
         # The name of a simulator tells its noise, but not that of a vendor's device.
-        is_vendor = plugins.may_cost_money(self.device) or plugins.braket_settings(self.device)
-        if self._checkpoint.version == 1 and (is_vendor or plugins.machine_options(self.device)):
+        is_vendor = plugins.may_cost_money(self.device) or internals.braket_settings(self.device)
+        if self._checkpoint.version == 1 and (is_vendor or _machine_options(self.device)):
             text = (
                 f"The checkpoint {self._checkpoint.path} has format version 1, which does not say "
                 "on which machine or with which options its circuits ran. Its data are taken for "
@@ -150,10 +159,10 @@ class Machine:
     @cached_property
     def _chosen_by_user(self) -> list[int]:
         """The qubit of each of the device's wires, where its options say so."""
-        if plugins.qiskit_backend(self.device) is not None:
-            chosen = plugins.qiskit_compiler_options(self.device).get("initial_layout")
+        if internals.qiskit_backend(self.device) is not None:
+            chosen = internals.qiskit_compiler_options(self.device).get("initial_layout")
             return [] if chosen is None else list(map(int, chosen))
-        braket = plugins.braket_settings(self.device)
+        braket = internals.braket_settings(self.device)
         if self.chip is None or braket is None or not braket.options.get("disable_qubit_rewiring"):
             return []
         # The plugin then puts wire i on qubit i, which fails on a chip that counts from 1.
@@ -205,12 +214,37 @@ def _best_of(chip: Chip, wires: Mapping[int, Hashable], count: int | None) -> Ha
     return chip.hardware(kept, is_choice=len(kept) < len(wires))
 
 
-def _options(device: Any) -> dict[str, str]:
+def _machine_options(device: Any) -> dict[str, Any]:
+    """The settings that decide what the device measures, besides its name and transforms."""
+    inner = internals.layers(device)[-1]
+    if (braket := internals.braket_settings(device)) is not None:
+        options = {"machine": getattr(braket.machine, "arn", braket.machine.name)}
+        options |= {"noise_model": braket.noise_model, "verbatim": braket.verbatim}
+        options |= braket.options
+    elif internals.qiskit_backend(device) is not None:
+        options = internals.qiskit_compiler_options(device) | internals.qiskit_run_options(device)
+        if inner.compile_backend not in (None, inner.backend):
+            options["compile_backend"] = inner.compile_backend.name
+    else:
+        options = {name: vars(inner).get(name) for name in _MACHINE_ATTRIBUTES}
+    return _essential(options)
+
+
+def _essential(options: Mapping[str, Any]) -> dict[str, Any]:
+    kept = {
+        name: _essential(value) or None if isinstance(value, Mapping) else value
+        for name, value in options.items()
+        if name not in _INCIDENTAL_OPTIONS
+    }
+    return {name: value for name, value in kept.items() if value is not None}
+
+
+def _option_digests(device: Any) -> dict[str, str]:
     """A digest of each setting, so that no value of the user's stands in the file."""
-    options = plugins.machine_options(device)
-    if steps := plugins.transforms_of(device):
+    options = _machine_options(device)
+    if steps := internals.transforms_of(device):
         options["transforms"] = [(step.name, step.args, step.kwargs) for step in steps]
-    backend = plugins.qiskit_backend(device)
+    backend = internals.qiskit_backend(device)
     if backend is not None and plugins.is_simulated(backend) and (chip := qiskit_chip(backend)):
         # Simulated backends share names, and their errors never change.
         options["backend"] = sorted(chip.gate_errors.items()), sorted(chip.readout_errors.items())

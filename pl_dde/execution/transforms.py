@@ -19,7 +19,7 @@ from pl_dde.circuits.circuit import Circuit
 from pl_dde.circuits.counts import CircuitResult, decoder_of, from_counts
 from pl_dde.circuits.tapes import mean_of, needs_outcomes, to_counts, to_result, to_tape
 from pl_dde.data.resources import Resources
-from pl_dde.execution import plugins
+from pl_dde.execution import internals, plugins
 from pl_dde.execution.batches import RefusedError
 from pl_dde.pauli import PauliWord
 from pl_dde.problem.operators import Wires
@@ -142,7 +142,7 @@ def _is_two_qubit_gate(gate: Any) -> bool:
 
 
 def _transformed(device: Any, circuit: Circuit, tape: Any, compiles: bool) -> Expansion:
-    steps = _in_working_order(plugins.transforms_of(device))
+    steps = _in_working_order(internals.transforms_of(device))
     if not steps:
         return Expansion(circuit, [tape])
     if compiles and any(step.folds for step in steps):
@@ -167,7 +167,7 @@ def _transformed(device: Any, circuit: Circuit, tape: Any, compiles: bool) -> Ex
     return Expansion(circuit, tapes, combine)
 
 
-def _in_working_order(steps: list[plugins.DeviceTransform]) -> list[plugins.DeviceTransform]:
+def _in_working_order(steps: list[internals.DeviceTransform]) -> list[internals.DeviceTransform]:
     """Channels cannot be folded, and noise is meant to act on the folded gates."""
     start = next((index for index, step in enumerate(steps) if step.adds_noise), len(steps))
     return steps[:start] + sorted(steps[start:], key=lambda step: not step.folds)

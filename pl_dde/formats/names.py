@@ -4,6 +4,8 @@ import re
 from functools import lru_cache
 from typing import Literal
 
+from pl_dde.formats.source import FormatError, SourceText, excerpt
+
 Role = Literal["label", "real", "imaginary", "qubits", "index", "setting", "remark", "unknown"]
 
 _LONGEST_NAME = 400
@@ -95,6 +97,24 @@ def is_known_quantity(name: str, value: complex) -> bool:
 def describes_system(name: str) -> bool:
     """Whether a list of this name has as many entries as there are terms only by chance."""
     return _ABOUT_THE_SYSTEM.search(_words(name)) is not None
+
+
+def unknown_field(source: SourceText, kind: str, name: str, position: int) -> FormatError:
+    """The error for a field or a column that may change what its term means."""
+    return source.error(
+        f"the {kind} {excerpt(name)} may change what a term means, and cannot be read. Work it "
+        "into the label (as in 'Z0 Z1') or the coefficient, or remove it.",
+        position,
+    )
+
+
+def index_or_qubit(source: SourceText, what: str, position: int) -> FormatError:
+    """The error for numbers beside labels of one letter."""
+    return source.error(
+        f"{what} may number the terms or their qubits. Write the qubits in the label, as in "
+        "'Z0 Z1', or remove it.",
+        position,
+    )
 
 
 def _words(name: str) -> str:

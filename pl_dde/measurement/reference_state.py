@@ -14,7 +14,7 @@ import numpy as np
 
 from pl_dde.circuits.circuit import Block, Gate, Stage
 from pl_dde.circuits.preparation import preparation_beside_zeros
-from pl_dde.circuits.symmetries import conserves_ones
+from pl_dde.circuits.symmetries import formula_conserves_ones
 from pl_dde.measurement.bases import MeasurementBasis
 from pl_dde.pauli import PauliSum, PauliWord, Rotation
 from pl_dde.problem.problem import Problem
@@ -73,14 +73,14 @@ class UnitaryTerm(MeasurementBasis):
 def conserving_order(problem: Problem) -> Problem:
     """The problem with its terms in an order for which each Trotter step conserves the number."""
     hamiltonian, everywhere = problem.hamiltonian, 2**problem.n_qubits - 1
-    if conserves_ones(hamiltonian, everywhere):
+    if formula_conserves_ones(hamiltonian, everywhere):
         return problem
     families = defaultdict(list)
     for word, weight in hamiltonian.terms():
         families[(word.x, word.y_count % 2) if word.x else word].append((word, weight))
     terms = [term for family in families.values() for term in family]
     ordered = PauliSum.from_terms(problem.n_qubits, [(PauliWord(), hamiltonian.constant), *terms])
-    if not conserves_ones(ordered, everywhere):
+    if not formula_conserves_ones(ordered, everywhere):
         raise ValueError(
             "protocol=Echo() needs a reference state, and has none: the Hamiltonian does not "
             f"conserve the number of ones. {_ADVICE}"

@@ -1,1 +1,1 @@
-"""Turn the operators and states that users bring into core types."""
+"""Turn the operators and states that users bring into Pauli sums and checked states."""

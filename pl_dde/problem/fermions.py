@@ -12,7 +12,7 @@ from pl_dde.pauli import PauliWord
 from pl_dde.problem.matrices import MAX_TERMS
 
 # From left to right, each factor's mode, and whether it creates a particle there.
-Ladders: TypeAlias = Sequence[tuple[int, bool]]
+LadderProduct: TypeAlias = Sequence[tuple[int, bool]]
 
 _ROUNDING = 1e-15
 # A term on k modes is 2**k words, so a short text could otherwise ask for hours of work.
@@ -20,7 +20,7 @@ _MAX_PRODUCTS = 16 * MAX_TERMS
 
 
 def jordan_wigner(
-    terms: Iterable[tuple[Ladders, complex]], argument: str
+    terms: Iterable[tuple[LadderProduct, complex]], argument: str
 ) -> Iterator[tuple[PauliWord, complex]]:
     """The Pauli words of the sum, each once."""
     totals: defaultdict[tuple[int, int], complex] = defaultdict(complex)
@@ -51,7 +51,7 @@ def jordan_wigner(
             yield PauliWord(x, z), total * (1, -1j, -1, 1j)[(x & z).bit_count() % 4]
 
 
-def _action(ladders: Ladders) -> tuple[int, int, int, dict[int, bool]] | None:
+def _action(ladders: LadderProduct) -> tuple[int, int, int, dict[int, bool]] | None:
     """The product as ``sign * X^x Z^z`` on states with the occupations that it needs, by bit.
 
     A product that vanishes on every state gives `None`.

@@ -74,7 +74,7 @@ def _array(state: Any, wires: Wires) -> State:
             "function, a QNode, a tape, a list of gates, an AnsatzState or a quimb MPS, not "
             f"{type(state).__name__}." + (" Give its .state." if hasattr(state, "state") else "")
         )
-    if values.shape == (len(wires),) and np.isin(values, (0, 1)).all():
+    if values.shape == (len(wires),) and _are_bits(values):
         return _superposition({tuple(values.real): 1.0}, wires)
     return _vector(values.astype(complex), wires)
 

@@ -16,7 +16,7 @@ import pennylane as qp
 from pl_dde._utils.arrays import RealArray
 from pl_dde.circuits.circuit import Gate
 from pl_dde.data.resources import Resources
-from pl_dde.execution import plugins
+from pl_dde.execution import internals, plugins
 from pl_dde.pauli import PauliSum
 from pl_dde.problem.ansatz_state import AnsatzState, record_gates
 from pl_dde.problem.operators import Wires, to_pennylane
@@ -185,12 +185,12 @@ class UncompiledEnergy(_QNodeEnergy):
         self._one_norm, self._needs_check = hamiltonian.one_norm, not shots
 
     def value(self, params: RealArray) -> float:
-        with plugins.seeded(self._device, self._rng):
+        with internals.seeded(self._device, self._rng):
             return self._run(params)
 
     def value_and_gradient(self, params: RealArray) -> tuple[float, RealArray]:
         try:
-            with plugins.seeded(self._device, self._rng):
+            with internals.seeded(self._device, self._rng):
                 if not self._needs_check or self._has_true_gradient(params):
                     self._needs_check = False
                     return self._differentiate(params)

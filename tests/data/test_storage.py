@@ -18,7 +18,7 @@ from pl_dde.data.shot_noise import EntryVariance, ObservableNoise, ShotNoise
 from pl_dde.data.storage import STORED_NAMES
 from pl_dde.execution.checkpoint import open_checkpoint
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "released/version1/low_level"
 
 
 def full_dataset():

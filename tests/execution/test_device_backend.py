@@ -143,7 +143,7 @@ def rising_angles():
 
 
 def test_a_checkpoint_of_version_1_resumes(tmp_path):
-    fixture = Path(__file__).parents[1] / "fixtures" / "checkpoint-v1.ckpt"
+    fixture = Path(__file__).parents[1] / "released/version1/low_level/checkpoint-v1.ckpt"
     device, path = Scripted(), shutil.copy(fixture, tmp_path)
     with open_checkpoint(path, {}, 0) as checkpoint:
         runner = samples.runner(device, checkpoint=checkpoint)

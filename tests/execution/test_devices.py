@@ -5,7 +5,7 @@ import pennylane as qp
 import pytest
 from threadpoolctl import threadpool_limits
 
-from pl_dde.execution.plugins import own_entropy
+from pl_dde.execution.internals import own_entropy
 from tests.execution import samples
 
 NAMES = ["default.qubit", "lightning.qubit", "default.mixed"]

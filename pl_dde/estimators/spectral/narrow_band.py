@@ -17,10 +17,9 @@ import scipy.sparse
 
 from pl_dde._utils.arrays import Array, ComplexArray, RealArray
 from pl_dde._utils.warnings import AliasingWarning, Message, TargetWarning, kind_of
-from pl_dde.data.dataset import Dataset, EnergyBand
+from pl_dde.data.dataset import Dataset, EnergyBand, IsolatedLevel
 from pl_dde.data.error_budget import ErrorBudget
 from pl_dde.data.grid import TimeGrid, safe_step
-from pl_dde.data.isolated import IsolatedLevel
 from pl_dde.data.matrices import Deferred, Dense, Toeplitz, TwoTimeMatrix
 from pl_dde.data.result import Level
 from pl_dde.estimators.base import Estimate, LowestLevels, Target

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pl_dde.execution import plugins
+from pl_dde.execution import internals
 from pl_dde.execution.jobs import Service
 from pl_dde.execution.vendors.braket import BraketService
 from pl_dde.execution.vendors.ibm import IBMService
@@ -11,7 +11,7 @@ from pl_dde.execution.vendors.ionq import IonQService
 
 def service_of(device: Any) -> Service | None:
     """The queue behind a device; `None` if the device's own `execute` runs its circuits."""
-    name = plugins.name_of(device)
+    name = internals.name_of(device)
     if name == "qiskit.remote":
         return IBMService(device)
     if name == "braket.aws.qubit":

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_dde.execution import plugins
+from pl_dde.execution import internals
 from pl_dde.execution.jobs import Histogram, JobError, JobFailedError, JobLimits, Service
 
 _CIRCUITS, _PROGRAM_SETS = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
@@ -23,8 +23,8 @@ class BraketService(Service):
     """Runs tasks on the device's `AwsDevice`, with its folder, polling and task options."""
 
     def __init__(self, device: Any) -> None:
-        self._device = inner = plugins.layers(device)[-1]
-        settings = plugins.braket_settings(device)
+        self._device = inner = internals.layers(device)[-1]
+        settings = internals.braket_settings(device)
         assert settings is not None
         self._settings, properties = settings, settings.machine.properties
         self._action = properties.action[_CIRCUITS]

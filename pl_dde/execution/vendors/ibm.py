@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pl_dde.data.resources import Resources
-from pl_dde.execution import plugins
+from pl_dde.execution import internals, plugins
 from pl_dde.execution.jobs import Histogram, JobFailedError, JobLimits, JobLostError, Service
 
 # From quantum.cloud.ibm.com/docs/guides/job-limits. A job may also have 26.8 million instructions
@@ -30,7 +30,7 @@ class IBMService(Service):
     """Runs the plugin's sampler, in the device's session or batch if it has one."""
 
     def __init__(self, device: Any) -> None:
-        self._device = inner = plugins.layers(device)[-1]
+        self._device = inner = internals.layers(device)[-1]
         self.gates = inner.operations
         circuits = inner.backend.max_circuits or np.inf
         self.limits = JobLimits(_IN_QUEUE, circuits, _JOB_SHOTS, _JOB_GATES, equal_shots=False)
@@ -45,7 +45,7 @@ class IBMService(Service):
         wires = _in_order(tapes, layout)
         # Forking for each job costs more than it saves. One seed routes all circuits alike.
         options: dict[str, Any] = {"num_processes": 1, "seed_transpiler": 0}
-        options |= plugins.qiskit_compiler_options(self._device)
+        options |= internals.qiskit_compiler_options(self._device)
         if layout:
             options["initial_layout"] = list(layout.values())
         builder = _CircuitBuilder(wires)
@@ -93,11 +93,11 @@ class IBMService(Service):
     def _sampler(self, circuits: Sequence[Any], seed: int) -> Any:
         from pennylane_qiskit.qiskit_device import Sampler
 
-        options, backend = plugins.qiskit_run_options(self._device, seed), self._device.backend
+        options, backend = internals.qiskit_run_options(self._device, seed), self._device.backend
         if plugins.is_simulated(backend):
             used = ({q for gate in one.data for q in gate.qubits} for one in circuits)
             places = {c.find_bit(q).index for c, qs in zip(circuits, used, strict=True) for q in qs}
-            backend = plugins.narrowed_fake(backend, places)
+            backend = internals.narrowed_fake(backend, places)
         sampler = Sampler(mode=self._device.session or backend)
         sampler.options.update(**options)
         return sampler

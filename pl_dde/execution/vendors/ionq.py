@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pl_dde._utils.warnings import DeviceWarning, Message
-from pl_dde.execution import plugins
+from pl_dde.execution import internals
 from pl_dde.execution.batches import RefusedError
 from pl_dde.execution.jobs import Histogram, JobFailedError, JobLimits, Service
 from pl_dde.execution.transforms import no_barrier, with_barriers
@@ -27,7 +27,7 @@ class IonQService(Service):
     limits = _LIMITS
 
     def __init__(self, device: Any) -> None:
-        self._device = inner = plugins.layers(device)[-1]
+        self._device = inner = internals.layers(device)[-1]
         self.gates = inner.operations
         self._is_qpu = inner.target != "simulator"
         self._is_ideal = not self._is_qpu and inner.noise_model in (None, "ideal")

@@ -9,7 +9,7 @@ from pl_dde.formats.source import MAX_QUBITS, SourceText
 from pl_dde.formats.terms import Content, Options, Terms, check_coefficient
 from pl_dde.formats.text.coefficients import SIGNED_COEFFICIENT, to_complex
 from pl_dde.formats.text.printouts import check_count, each_term
-from pl_dde.problem.fermions import Ladders, jordan_wigner
+from pl_dde.problem.fermions import LadderProduct, jordan_wigner
 
 _VALUE = rf"(?P<value>{SIGNED_COEFFICIENT})"
 _MODE = r"\d{1,9}+"
@@ -103,7 +103,7 @@ def read(source: SourceText, options: Options) -> Content:
 
 def _products(
     source: SourceText, dialect: _Dialect, start: int, end: int
-) -> Iterator[tuple[Ladders, complex]]:
+) -> Iterator[tuple[LadderProduct, complex]]:
     factor = re.compile(dialect.factor, re.ASCII)
     for term in each_term(source, dialect.term, dialect.example, start, end):
         value = to_complex(term["value"])

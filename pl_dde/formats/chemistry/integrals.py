@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 from pl_dde.formats.chemistry import real_orbitals
 from pl_dde.formats.source import SourceText
 from pl_dde.pauli import PauliSum
-from pl_dde.problem.fermions import Ladders, jordan_wigner
+from pl_dde.problem.fermions import LadderProduct, jordan_wigner
 
 Orbitals = tuple[int, ...]
 
@@ -147,7 +147,7 @@ def _spelled(value: complex) -> str:
 
 def _products(
     distinct: dict[Orbitals, complex], is_real: bool, has_spin: bool
-) -> Iterator[tuple[Ladders, complex]]:
+) -> Iterator[tuple[LadderProduct, complex]]:
     """Products whose sum has the Hamiltonian as its Hermitian part, one for each set of copies."""
     for orbitals, value in distinct.items():
         halves = [orbitals]

@@ -2,27 +2,9 @@
 
 from collections.abc import Iterable
 
-from pl_dde.formats.names import describes_system, role
-from pl_dde.formats.source import FormatError, SourceText, excerpt
+from pl_dde.formats.names import describes_system, index_or_qubit, role, unknown_field
+from pl_dde.formats.source import SourceText, excerpt
 from pl_dde.formats.structured.literals import Node
-
-
-def unknown_field(source: SourceText, kind: str, name: str, position: int) -> FormatError:
-    """The error for a field or a column that may change what its term means."""
-    return source.error(
-        f"the {kind} {excerpt(name)} may change what a term means, and cannot be read. Work it "
-        "into the label (as in 'Z0 Z1') or the coefficient, or remove it.",
-        position,
-    )
-
-
-def index_or_qubit(source: SourceText, what: str, position: int) -> FormatError:
-    """The error for numbers beside labels of one letter."""
-    return source.error(
-        f"{what} may number the terms or their qubits. Write the qubits in the label, as in "
-        "'Z0 Z1', or remove it.",
-        position,
-    )
 
 
 def check_records(source: SourceText, records: Iterable[Node], *, single_letters: bool) -> None:

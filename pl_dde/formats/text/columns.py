@@ -4,9 +4,8 @@ import re
 from itertools import zip_longest
 from typing import NamedTuple
 
-from pl_dde.formats.names import role
+from pl_dde.formats.names import index_or_qubit, role, unknown_field
 from pl_dde.formats.source import SourceText, excerpt
-from pl_dde.formats.structured.fields import index_or_qubit, unknown_field
 from pl_dde.formats.text.coefficients import is_coefficient, to_complex
 from pl_dde.formats.text.labels import is_label
 

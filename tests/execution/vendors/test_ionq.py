@@ -31,7 +31,7 @@ def test_another_target_is_another_run_and_another_key_is_not(build, cloud, path
 
 @pytest.mark.usefixtures("small_batches")
 def test_a_checkpoint_of_version_1_resumes_with_a_warning(build, cloud, path):
-    shutil.copy(Path(__file__).parents[2] / "fixtures" / "checkpoint-v1.ckpt", path)
+    shutil.copy(Path(__file__).parents[2] / "released/version1/low_level/checkpoint-v1.ckpt", path)
     for _ in range(2):
         (message,) = runs.run(build(), rising_angles(), path)[1].warnings
         assert message.kind is dde.DeviceWarning

@@ -1,4 +1,4 @@
-"""Each private attribute of another package that execution/plugins.py reads or replaces."""
+"""Each private attribute of another package that execution/internals.py reads or replaces."""
 
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -7,7 +7,7 @@ from pathlib import Path
 import pennylane as qp
 import pytest
 
-from pl_dde.execution import plugins
+from pl_dde.execution import internals
 from tests.execution.vendors import stand_ins
 
 
@@ -59,8 +59,8 @@ def test_upstream_still_has_the_attribute(build, names):
 
 
 def test_every_private_attribute_in_the_module_is_listed():
-    source = Path(plugins.__file__).read_text()
+    source = Path(internals.__file__).read_text()
     used = set(re.findall(r'(?:\w\.|"|, )(_[a-z]\w*)(?=["=]|\b(?!\())', source))
-    own = set(vars(plugins))
+    own = set(vars(internals))
     assert used - own <= set(" ".join([*OURS.values(), *VENDORS.values()]).split())
     assert len(used - own) > 20
