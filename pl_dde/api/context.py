@@ -21,9 +21,7 @@ from pl_dde.execution.internals import own_entropy
 from pl_dde.execution.simulated_backend import SimulatedBackend
 from pl_dde.measurement.budget import Budget
 from pl_dde.measurement.shots import ShotPolicy
-from pl_dde.mitigation.base import (
-    Step,
-)
+from pl_dde.mitigation.base import Step
 from pl_dde.mitigation.run import default_steps, mitigated
 from pl_dde.mitigation.transforms import checked_steps
 from pl_dde.problem.problem import Problem

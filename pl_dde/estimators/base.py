@@ -77,29 +77,18 @@ class Estimator(ABC):
         return Needs()
 
 
-def needs(estimator: Estimator) -> Needs:
-    """What the estimator asks of the data."""
-    return estimator._needs()
-
-
-def require_every_entry(estimator: Estimator) -> None:
-    """Refuse an estimator that cannot work with the few entries that a budget measures."""
-    if needs(estimator).purifies:
+def apply_estimator(
+    estimator: Estimator, data: Dataset, rng: np.random.Generator, progress: bool | None = False
+) -> Result:
+    """Run an estimator on data that it can read."""
+    source, purifies = data, estimator._needs().purifies
+    if purifies and data.support is not None:
         raise ValueError(
             f"{type(estimator).__name__} needs every entry of A, but a Budget measured only those "
             "that Resolved reads. Give the estimator to measure(..., estimator=), or use "
             "Resolved()."
         )
-
-
-def apply_estimator(
-    estimator: Estimator, data: Dataset, rng: np.random.Generator, progress: bool | None = False
-) -> Result:
-    """Run an estimator on data that it can read."""
-    if data.support is not None:
-        require_every_entry(estimator)
-    source = data
-    if data.unrefined and (data.unrefined.noise or not needs(estimator).purifies):
+    if data.unrefined and (data.unrefined.noise or not purifies):
         # Interpolation adds no information. Its errors would pass for levels or for precision.
         source = data.unrefined
     with one_blas_thread(len(data.grid) < FEW_TIMES):

@@ -12,9 +12,7 @@ from pl_dde.data.resources import Resources
 from pl_dde.estimators.base import LowestLevels, Needs
 from pl_dde.execution.identity import kept_choice
 from pl_dde.measurement.circuit_groups import CircuitGroup
-from pl_dde.measurement.design import (
-    best_grid,
-)
+from pl_dde.measurement.design import best_grid
 from pl_dde.measurement.experiment import Experiment
 from pl_dde.measurement.shots import ShotPolicy
 from pl_dde.measurement.sources import Source

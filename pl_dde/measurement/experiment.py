@@ -19,7 +19,6 @@ from pl_dde.execution.context import RunContext
 from pl_dde.measurement.circuit_groups import CircuitGroup, GroupResult, running_order
 from pl_dde.pauli import PauliSum
 from pl_dde.problem.problem import Problem
-from pl_dde.problem.states import VectorState
 
 Places = tuple[IntArray, IntArray, IntArray]
 """The bras, kets and parts of some circuits."""
@@ -137,7 +136,7 @@ class Experiment(ABC):
         circuits, context = self.evolution_circuits, self.context
         if context.budget is None or context.resumes_version_1:
             return False
-        return (circuits is None or circuits.is_symmetric) and _is_real(self.problem)
+        return (circuits is None or circuits.is_symmetric) and self.problem.is_real()
 
     def place_qubits(self) -> None:
         """Let synthesis choose the machine's qubits once, for the deepest circuits."""
@@ -222,12 +221,3 @@ def with_parts(bras: IntArray, kets: IntArray, on_diagonal: int = REAL) -> Place
     apart = bras != kets
     parts = np.concatenate([np.where(apart, REAL, on_diagonal), np.full(apart.sum(), IMAGINARY)])
     return np.concatenate([bras, bras[apart]]), np.concatenate([kets, kets[apart]]), parts
-
-
-def _is_real(problem: Problem) -> bool:
-    """Whether H, the observables and the state are known to be real, without simulating."""
-    if not all(operator.is_real for operator in (problem.hamiltonian, *problem.observables)):
-        return False
-    if (amplitudes := problem.state.amplitudes()) is not None:
-        return not np.imag(list(amplitudes.values())).any()
-    return isinstance(problem.state, VectorState) and not problem.state.vector().imag.any()

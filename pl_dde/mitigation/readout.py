@@ -101,7 +101,7 @@ class _Calibration:
             self._flips.setdefault(wire, (own, error))
 
     def _corrected(self, circuit: Circuit, raw: CircuitResult) -> CircuitResult:
-        decoder, (bits, frequencies) = decoder_of(circuit), counts_of(raw, "Readout")
+        decoder, counts = decoder_of(circuit), counts_of(raw, "Readout")
         wires = [_wires(circuit)[qubit] for qubit in decoder.qubits]
         flips, errors = np.array([self._flips[wire] for wire in wires]).transpose(1, 0, 2)
         if (contrast := 1 - flips.sum(axis=1)).min() < _LEAST_CONTRAST:
@@ -109,13 +109,14 @@ class _Calibration:
                 f"The calibration shows that wire {wires[contrast.argmin()]!r} reads 0 and 1 "
                 "nearly alike, so its readout cannot be corrected. Use other wires."
             )
-        values, slopes = _unbiased_values(decoder, bits, frequencies / frequencies.sum(), flips)
+        chances = counts.frequencies / counts.frequencies.sum()
+        values, slopes = _unbiased_values(decoder, counts.bits, chances, flips)
         shifts: dict[Hashable, RealArray] = {
             (wire, bit): slopes[:, place, bit] * errors[place, bit]
             for place, wire in enumerate(wires)
             for bit in (0, 1)
         }
-        corrected = from_counts(circuit, counts_of(raw, "Readout"), values)
+        corrected = from_counts(circuit, counts, values)
         return corrected._replace(counts=None, raw=raw.raw or raw, shifts=shifts)
 
 

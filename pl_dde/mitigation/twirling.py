@@ -83,12 +83,12 @@ def _pauli(qubit: int, x: int, z: int) -> list[Gate]:
 
 
 def _averaged(results: list[CircuitResult]) -> CircuitResult:
+    if len(results) == 1:
+        return results[0]
     shots = np.array([result.shots or 1 for result in results])
     weights = shots / shots.sum()
     mean = weighted_sum(results, weights)
     raw = weighted_sum([result.raw or result for result in results], weights)
-    if len(results) == 1:
-        return results[0]
     # The spread of the instances holds their shot noise too, and is the larger but for chance.
     between = np.atleast_2d(np.cov([result.means for result in results], rowvar=False))
     between *= mean.shots / len(results)

@@ -8,7 +8,7 @@ from pl_dde.data.dataset import Observable
 from pl_dde.pauli import PauliSum
 from pl_dde.problem.operators import Wires, list_operators, short_name, to_pauli_sum, wire_order
 from pl_dde.problem.parse_state import parse_state, state_warnings
-from pl_dde.problem.states import State
+from pl_dde.problem.states import State, VectorState
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,15 @@ class Problem:
     @property
     def n_qubits(self) -> int:
         return len(self.wires)
+
+    def is_real(self, *, may_simulate: bool = False) -> bool:
+        """Whether H, the observables and the state are known to be real."""
+        if not all(operator.is_real for operator in (self.hamiltonian, *self.observables)):
+            return False
+        if (amplitudes := self.state.amplitudes()) is not None:
+            return not any(complex(amplitude).imag for amplitude in amplitudes.values())
+        is_at_hand = may_simulate or isinstance(self.state, VectorState)
+        return is_at_hand and not self.state.vector().imag.any()
 
     def descriptions(self) -> tuple[Observable, ...]:
         """What a dataset records about each observable."""

@@ -19,8 +19,17 @@ def random_fermions(rng):
     return qp.jordan_wigner(half + half.adjoint(), ps=True, tol=1e-12)
 
 
-@pytest.mark.parametrize("state", ["0110", "1101", {"1100": 1, "0101": 0.5j, "0011": -0.7}])
-@pytest.mark.parametrize("device", [None, "lightning.qubit"])
+STATES = ["0110", "1101", {"1100": 1, "0101": 0.5j, "0011": -0.7}]
+
+
+@pytest.mark.parametrize(
+    ("state", "device"),
+    [
+        *((state, None) for state in STATES),
+        *(pytest.param(state, "lightning.qubit", marks=pytest.mark.slow) for state in STATES[:2]),
+        (STATES[2], "lightning.qubit"),
+    ],
+)
 def test_entries_are_those_of_dense_algebra(state, device):
     rng = np.random.default_rng(0)
     hamiltonian, fermionic = random_fermions(rng), random_fermions(rng)

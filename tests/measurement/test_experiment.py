@@ -20,9 +20,12 @@ def assert_same(data, reference, tolerance):
     np.testing.assert_allclose(data.B, reference.B, atol=tolerance)
 
 
-@pytest.mark.parametrize("mode", ["grouped", "sampled", "lcu"])
+# The mode changes only what follows the evolution.
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize(("steps", "order"), [(2, 1), (2, 2), (3, 2), (1, 4)])
+@pytest.mark.parametrize(
+    ("steps", "order", "mode"),
+    [(2, 1, "lcu"), (2, 2, "sampled"), (3, 2, "grouped"), (1, 4, "grouped")],
+)
 def test_circuits_give_the_simulated_correlators(layout, mode, steps, order):
     problem = (HAMILTONIAN, STATE, OBSERVABLES)
     how = {"grid": GRID, "evolution": dde.Trotter(steps, order)}

@@ -25,7 +25,7 @@ from pl_dde.evolution.trotter.simulation import SteppedCorrelators, Walk
 from pl_dde.execution.context import RunContext
 from pl_dde.pauli import Rotation
 from pl_dde.problem.problem import Problem
-from pl_dde.problem.states import VectorState, digest
+from pl_dde.problem.states import digest
 from pl_dde.simulation.krylov.energy_range import (
     require_trajectory,
     require_vectors,
@@ -173,7 +173,7 @@ class _TrotterPropagator(Propagator):
 
     @cached_property
     def _identity(self) -> dict[str, Any]:
-        is_real = _is_real(self.problem, self.context.may_simulate)
+        is_real = self.problem.is_real(may_simulate=self.context.may_simulate)
         return {"problem": digest(self.problem.fingerprints())[:12], "real": is_real}
 
     @cached_property
@@ -221,20 +221,10 @@ class _TrotterPropagator(Propagator):
             yield sign * stop, vector
 
 
-def _is_real(problem: Problem, may_simulate: bool) -> bool:
-    """Whether H, the observables and the state are known to be real."""
-    if not all(operator.is_real for operator in (problem.hamiltonian, *problem.observables)):
-        return False
-    if (amplitudes := problem.state.amplitudes()) is not None:
-        return not np.imag(list(amplitudes.values())).any()
-    is_at_hand = may_simulate or isinstance(problem.state, VectorState)
-    return is_at_hand and not problem.state.vector().imag.any()
-
-
 def _is_even_in_step(problem: Problem) -> bool:
     """Whether time reversal cancels the odd orders of the step in every estimate.
 
     For H itself estimators take the square of the state's error, which they must know in full.
     """
     asks_energy = any(o.same_operator(problem.hamiltonian) for o in problem.observables)
-    return not asks_energy and _is_real(problem, may_simulate=False)
+    return not asks_energy and problem.is_real()

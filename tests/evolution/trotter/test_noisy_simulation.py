@@ -12,7 +12,7 @@ GRID, NOISE = dde.TimeGrid(0.5, 0.5), 0.02
 
 
 @pytest.mark.parametrize("layout", ["compact", "optimized", "baseline"])
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_the_simulation_equals_default_mixed(layout, order):
     how = {"evolution": dde.Trotter(2, order, NOISE), "protocol": dde.HadamardTest(layout)}
     simulated, run = (
