@@ -34,6 +34,14 @@ def writable_path(name: str, value: Any) -> Path:
     return path
 
 
+def is_checkpoint(path: Path) -> bool:
+    """Whether there is a checkpoint at this path."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(CHECKPOINT_SIGNATURE)) == CHECKPOINT_SIGNATURE
+
+
 @contextmanager
 def atomic_write(path: Path) -> Iterator[IO[bytes]]:
     """Open a file that replaces `path` once it is whole and on disk, and else vanishes."""

@@ -36,6 +36,9 @@ class Choice(Generic[Built]):
                 problem = "repeats a setting" if name in given else "is not a setting and its value"
                 raise ValueError(f"{option}: {item!r} {problem}. {known}")
             given[name] = value_of(text)
+            # Any other word, such as "off", would count as true.
+            if isinstance(parameters[name].default, bool) and given[name] not in (0, 1, None):
+                raise ValueError(f"{option}: {name} must be true or false, not {text.strip()!r}.")
         arguments = {**self.defaults, **given}
         for name, parameter in parameters.items():
             if name not in arguments and parameter.default is parameter.empty:

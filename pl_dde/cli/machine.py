@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pl_dde as dde
-from pl_dde.cli.choices import Choice, build_choice, split_choice
+from pl_dde.cli.choices import Choice, build_choice, split_choice, value_of
 
 STEPS: dict[str, Choice[Any]] = {
     "readout": Choice(dde.mitigation.Readout),
@@ -67,6 +67,7 @@ def _coupling(given: Any, size: int) -> Any:
         return given
     if given in ("line", "ring"):
         return [*pairwise(range(size)), *([(size - 1, 0)] if given == "ring" and size > 2 else [])]
+    given = value_of(given) if isinstance(given, str) else given  # A file has it as text.
     items = given if isinstance(given, tuple) else (given,)
     if len(items) == 2 and all(isinstance(item, int) for item in items):
         rows, columns = items

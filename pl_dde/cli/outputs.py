@@ -15,7 +15,7 @@ import numpy as np
 
 import pl_dde as dde
 from pl_dde._utils.extras import import_extra
-from pl_dde._utils.files import atomic_write, writable_path
+from pl_dde._utils.files import atomic_write, is_checkpoint, writable_path
 from pl_dde.cli.console import Console, from_lowest
 from pl_dde.data.correlators import unwrap, wrap
 
@@ -52,6 +52,8 @@ def check_outputs(arguments: Namespace, inputs: Iterable[Path]) -> None:
     for option, path in paths.items():
         if path.exists() and any(map(path.samefile, inputs)):
             raise ValueError(f"{option} would overwrite the input {path}. Choose another path.")
+        if option != "--checkpoint" and is_checkpoint(path):
+            raise ValueError(f"{option} would destroy the checkpoint {path}. Choose another path.")
         try:
             tempfile.TemporaryFile(dir=path.parent).close()
         except OSError as error:

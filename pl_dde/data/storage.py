@@ -11,7 +11,7 @@ from typing import IO, Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from pl_dde._utils.arrays import Array
-from pl_dde._utils.files import CHECKPOINT_SIGNATURE, as_path, atomic_write, writable_path
+from pl_dde._utils.files import as_path, atomic_write, is_checkpoint, writable_path
 from pl_dde._utils.warnings import DistillationWarning, Message
 from pl_dde.data.dataset import (
     Comparison,
@@ -61,12 +61,10 @@ _FORM_NAMES = {form: name for name, form in _FORMS.items()}
 def save(dataset: Dataset, path: str | os.PathLike[str]) -> None:
     """Write the dataset to exactly this path. A failed write leaves an older file as it was."""
     path = writable_path("path", path)
-    if path.exists():
-        with path.open("rb") as file:
-            if _is_checkpoint(file):
-                raise ValueError(
-                    f"{path} is a checkpoint, which saving would destroy. Choose another path."
-                )
+    if is_checkpoint(path):
+        raise ValueError(
+            f"{path} is a checkpoint, which saving would destroy. Choose another path."
+        )
     arrays: dict[str, Any] = {}
     contents = json.dumps(_to_tree(dataset, "", arrays), default=_plain)
     arrays |= {"format": _FORMAT, "version": _VERSION, "contents": contents}
@@ -77,12 +75,12 @@ def save(dataset: Dataset, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Dataset:
     """Read and check what `save` wrote."""
     path = as_path("path", path)
+    if is_checkpoint(path):
+        raise ValueError(
+            f"{path} is a checkpoint, not saved correlators. Run the call that made it again "
+            "with checkpoint=, and save what that returns."
+        )
     with path.open("rb") as file:
-        if _is_checkpoint(file):
-            raise ValueError(
-                f"{path} is a checkpoint, not saved correlators. Run the call that made it again "
-                "with checkpoint=, and save what that returns."
-            )
         arrays = _read_archive(path, file)
     try:
         dataset: Dataset = _from_tree(Dataset, json.loads(str(arrays["contents"])), arrays)
@@ -101,16 +99,11 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"{value!r} is no JSON value, and cannot be saved.")
 
 
-def _is_checkpoint(file: IO[bytes]) -> bool:
-    return file.read(len(CHECKPOINT_SIGNATURE)) == CHECKPOINT_SIGNATURE
-
-
 def _read_archive(path: Path, file: IO[bytes]) -> dict[str, Array]:
     foreign = ValueError(
         f"{path} is not a file of pl_dde correlators. Pass one that Correlators.save wrote, or "
         "build Correlators(grid, A, B) from your own arrays."
     )
-    file.seek(0)
     if file.read(2) != b"PK":
         raise foreign
     try:

@@ -24,7 +24,13 @@ def test_settings_go_in_order_or_by_keyword(settings, expected):
 
 @pytest.mark.parametrize(
     ("settings", "message"),
-    [("", "needs a value for size"), ("1,size=2", "repeats"), ("1,2,3,4", "'4'"), ("n=1", "size,")],
+    [
+        ("", "needs a value for size"),
+        ("1,size=2", "repeats"),
+        ("1,no,3,4", "'4'"),
+        ("n=1", "size,"),
+        ("1,off", "phase_correction must be true or false"),
+    ],
 )
 def test_bad_settings(settings, message):
     with pytest.raises(ValueError, match=f"--option.*{message}"):

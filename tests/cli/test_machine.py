@@ -28,11 +28,13 @@ def hopping(command):
             "coupling=0-2/2-1,max-shots=1e4",
             dde.Hardware(coupling=[(0, 2), (2, 1)], max_shots=10**4),
         ),
+        ("grid.json", dde.Hardware(coupling=[(0, 1), (2, 3), (0, 2), (1, 3)])),
         ("machine.json", dde.Hardware(0.01, coupling=[(0, 1)])),
     ],
 )
 def test_hardware_from_settings_or_a_file(command, text, expected):
     Path("machine.json").write_text('{"two_qubit_error": 0.01, "coupling": [[0, 1]]}')
+    Path("grid.json").write_text('{"coupling": "2x2"}')
     assert hardware_of(text, 2) == expected
 
 

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from pl_dde.execution.checkpoint import open_checkpoint
+
 
 @pytest.fixture
 def no_work(monkeypatch):
@@ -26,6 +28,13 @@ def no_work(monkeypatch):
 def test_bad_paths_are_refused_before_the_work(command, no_work, options, message):
     Path("h2.txt").write_text("1 [Z0]")
     assert message in command.refusal(f"run pair.txt {options}")
+
+
+@pytest.mark.parametrize("option", ["--save", "--csv", "--plot"])
+def test_the_checkpoint_of_another_run_is_refused_before_the_work(command, no_work, option):
+    with open_checkpoint("earlier", {}, 0):
+        pass
+    assert "would destroy the checkpoint" in command.refusal(f"levels pair.txt {option} earlier")
 
 
 def test_a_folder_without_permission(command, no_work, monkeypatch):

@@ -149,6 +149,7 @@ def _named_parts(
     imaginary = [i for i, name in enumerate(names) if _IMAGINARY_NAME.search(name)]
     others = [i for i in numbers if i not in imaginary]
     real = [i for i in others if names and _REAL_NAME.search(names[i])]
+    real = [i for i in real if role(names[i]) != "remark"] or real
     if imaginary and (len(imaginary) > 1 or len(real or others) != 1):
         raise source.unreadable(position, _UNCLEAR)
     return (real or others) + imaginary if imaginary or len(real) == 1 else []

@@ -80,3 +80,11 @@ def test_corner_cases(read, text, expected):
 def test_ambiguity_and_damage_are_refused(read, text, message):
     with pytest.raises(FormatError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["label,coeff,abs_coeff\nZZ,-0.5,0.5\nXI,2,2", "label,pauli_weight,coeff\nZZ,2,-0.5\nXI,1,2"],
+)
+def test_a_remark_that_is_named_after_the_coefficient_is_left_out(read, text):
+    assert terms(read(text)) == {"ZZ": -0.5, "XI": 2}
