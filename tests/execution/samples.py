@@ -60,7 +60,7 @@ def _operator(readout):
     return qp.dot([readout.constant, *readout.coefficients], [qp.I(0), *words])
 
 
-def runner(device="lightning.qubit", wires=(0, 1), seed=1, **options):
+def backend(device="lightning.qubit", wires=(0, 1), seed=1, **options):
     return DeviceBackend(device, wires, seed=np.random.SeedSequence(seed), **options)
 
 
@@ -71,7 +71,7 @@ def assert_checks_act(device, shots):
     circuit = replace(
         plain, program=(*plain.program, (BARRIER, 1)), readouts=(readout,), checks=(check,)
     )
-    (result,) = runner(device).run([circuit])
+    (result,) = backend(device).run([circuit])
     expected, tolerance = (
         probabilities(circuit),
         5 / np.sqrt(result.shots) if result.shots else 1e-5,

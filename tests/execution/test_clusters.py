@@ -9,15 +9,15 @@ import pennylane as qp
 import pytest
 
 import pl_dde as dde
-from pl_dde.execution import attempts as execution
+from pl_dde.execution import attempts
 from pl_dde.execution.dispatch import Workers
-from tests.execution import jobs, samples
-from tests.execution.jobs import content, logged, watched
+from tests.execution import samples, whole_runs
+from tests.execution.whole_runs import content, logged, watched
 
 
 @pytest.fixture(scope="module")
 def pool():
-    with ProcessPoolExecutor(2, jobs.PROCESSES) as executor:
+    with ProcessPoolExecutor(2, whole_runs.PROCESSES) as executor:
         yield executor
 
 
@@ -39,10 +39,12 @@ def executor(request):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("job", [jobs.fixed_shots, jobs.exact, jobs.budget, jobs.mclachlan])
-def test_workers_give_the_serial_data_and_stay_open(executor, job, tmp_path):
-    spread = job(device=watched(tmp_path / "log"), executor=executor)
-    assert content(spread) == content(job(device="lightning.qubit"))
+@pytest.mark.parametrize(
+    "call", [whole_runs.fixed_shots, whole_runs.exact, whole_runs.budget, whole_runs.mclachlan]
+)
+def test_workers_give_the_serial_data_and_stay_open(executor, call, tmp_path):
+    spread = call(device=watched(tmp_path / "log"), executor=executor)
+    assert content(spread) == content(call(device="lightning.qubit"))
     assert os.getpid() not in dict(logged(tmp_path / "log"))
     assert executor.submit(abs, -1).result() == 1
 
@@ -50,8 +52,8 @@ def test_workers_give_the_serial_data_and_stay_open(executor, job, tmp_path):
 def test_threads_share_a_device_with_labelled_wires():
     device = qp.device("lightning.qubit", wires=["a", "b", "ancilla"])
     with ThreadPoolExecutor(4) as threads:
-        shared = jobs.fixed_shots(device=device, executor=threads)
-    assert content(shared) == content(jobs.fixed_shots(device=device))
+        shared = whole_runs.fixed_shots(device=device, executor=threads)
+    assert content(shared) == content(whole_runs.fixed_shots(device=device))
 
 
 def dying_once(folder):
@@ -72,9 +74,9 @@ def dying_once(folder):
 
 @pytest.mark.slow
 def test_a_killed_dask_worker_changes_nothing(client, tmp_path):
-    spread = jobs.fixed_shots(device=partial(dying_once, tmp_path), executor=client)
+    spread = whole_runs.fixed_shots(device=partial(dying_once, tmp_path), executor=client)
     assert (tmp_path / "killed").exists()
-    assert content(spread) == content(jobs.fixed_shots(device="lightning.qubit"))
+    assert content(spread) == content(whole_runs.fixed_shots(device="lightning.qubit"))
 
 
 @pytest.mark.slow
@@ -83,15 +85,15 @@ def test_a_lost_connection_names_the_checkpoint(client, tmp_path):
     connection = type(client)(client.scheduler.address, set_as_default=False)
     with ThreadPoolExecutor(1) as thread:
         run = thread.submit(
-            jobs.fixed_shots, device=watched(log, 6), executor=connection, checkpoint=path
+            whole_runs.fixed_shots, device=watched(log, 6), executor=connection, checkpoint=path
         )
         samples.wait_until(lambda: len(logged(log)) >= 6)
         connection.close()
-        jobs.release(log)
+        whole_runs.release(log)
         with pytest.raises(RuntimeError, match="kept in the checkpoint"):
             run.result(timeout=120)
-    resumed = jobs.fixed_shots(device="lightning.qubit", checkpoint=path)
-    assert content(resumed) == content(jobs.fixed_shots(device="lightning.qubit"))
+    resumed = whole_runs.fixed_shots(device="lightning.qubit", checkpoint=path)
+    assert content(resumed) == content(whole_runs.fixed_shots(device="lightning.qubit"))
 
 
 @pytest.mark.slow
@@ -104,7 +106,9 @@ def test_batches_that_a_closed_client_never_answers_do_not_hang(client, tmp_path
 
     monkeypatch.setattr(Workers, "submit", unanswered)
     with pytest.raises(RuntimeError, match="client is closed"):
-        jobs.fixed_shots(device="lightning.qubit", executor=connection, checkpoint=tmp_path / "run")
+        whole_runs.fixed_shots(
+            device="lightning.qubit", executor=connection, checkpoint=tmp_path / "run"
+        )
 
 
 def flaky(log):
@@ -125,23 +129,23 @@ def flaky(log):
 @pytest.mark.parametrize("on_workers", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_flaky_device_changes_only_the_cost(request, on_workers, tmp_path):
     log, pool = tmp_path / "log", request.getfixturevalue("pool") if on_workers else None
-    data = jobs.fixed_shots(device=partial(flaky, log), executor=pool)
-    steady = jobs.fixed_shots(device="lightning.qubit")
+    data = whole_runs.fixed_shots(device=partial(flaky, log), executor=pool)
+    steady = whole_runs.fixed_shots(device="lightning.qubit")
     assert content(data)[:3] == content(steady)[:3]
     assert steady.resources.circuits < data.resources.circuits == sum(n for _, n in logged(log))
     assert data.resources.shots == 100 * data.resources.circuits
 
 
 def test_an_outage_names_its_cause_and_keeps_the_finished_work(tmp_path, monkeypatch):
-    monkeypatch.setattr(execution, "RETRY_PAUSES", (0.0, 0.0))
-    options = {"checkpoint": tmp_path / "run", "grid": dde.TimeGrid(1, 0.2)}
+    monkeypatch.setattr(attempts, "RETRY_PAUSES", (0.0, 0.0))
+    options = {"checkpoint": tmp_path / "run", "grid": dde.TimeGrid(0.2, 0.2), "batch_size": 3}
     broken, mended = samples.Scripted(failing=range(2, 99)), samples.Scripted()
     with pytest.raises(RuntimeError, match=rf"the line dropped.*{tmp_path / 'run'}"):
-        jobs.fixed_shots(device=broken, **options)
-    data = jobs.fixed_shots(device=mended, **options)
-    steady = jobs.fixed_shots(device="default.qubit", grid=options["grid"])
+        whole_runs.fixed_shots(device=broken, **options)
+    data = whole_runs.fixed_shots(device=mended, **options)
+    steady = whole_runs.fixed_shots(device="default.qubit", **options | {"checkpoint": None})
     assert content(data)[:3] == content(steady)[:3]
-    first, second, *attempts = map(len, broken.batches)
-    assert attempts == list(map(len, mended.batches)) * 3
-    assert first + second + attempts[0] == steady.resources.circuits
+    first, second, *tries = map(len, broken.batches)
+    assert tries == list(map(len, mended.batches)) * 3
+    assert first + second + tries[0] == steady.resources.circuits
     assert data.resources.circuits == sum(map(len, broken.batches + mended.batches))

@@ -11,8 +11,7 @@ import pytest
 
 import pl_dde as dde
 from pl_dde.circuits.circuit import Block, Gate
-from pl_dde.execution import attempts as execution
-from pl_dde.execution import batches, plugins
+from pl_dde.execution import attempts, batches, plugins
 from pl_dde.execution.checkpoint import open_checkpoint
 from tests.execution import samples
 from tests.execution.samples import Scripted
@@ -24,14 +23,14 @@ CIRCUITS = samples.circuits(12, shots=20)
 
 def run(device, path=None, circuits=CIRCUITS):
     with open_checkpoint(path, {}, 0) as checkpoint:
-        runner = samples.runner(device, checkpoint=checkpoint)
-        return samples.data(runner.run(circuits)), runner.resources
+        backend = samples.backend(device, checkpoint=checkpoint)
+        return samples.data(backend.run(circuits)), backend.resources
 
 
 def test_circuits_are_drawn_lazily(monkeypatch):
     monkeypatch.setattr(batches, "ROUND_CIRCUITS", 3)
     device = Scripted()
-    list(islice(samples.runner(device).run(repeat(CIRCUITS[0])), 4))
+    list(islice(samples.backend(device).run(repeat(CIRCUITS[0])), 4))
     assert list(map(len, device.batches)) == [3, 3]
 
 
@@ -53,9 +52,9 @@ def test_a_batch_of_wide_circuits_is_smaller_on_a_simulator():
 
 
 def test_noise_is_independent_between_circuits_batches_and_calls():
-    circuit, runner = replace(CIRCUITS[0], shots=400), samples.runner()
+    circuit, backend = replace(CIRCUITS[0], shots=400), samples.backend()
     values = np.array(
-        [[result.means[0] for result in runner.run([circuit] * 30)] for _ in range(20)]
+        [[result.means[0] for result in backend.run([circuit] * 30)] for _ in range(20)]
     )
     variance = samples.moments(circuit)[1][0, 0] / 400
     by_batch = values.reshape(20, 10, 3)
@@ -64,7 +63,7 @@ def test_noise_is_independent_between_circuits_batches_and_calls():
 
 
 def test_progress_counts_circuits(capsys):
-    list(samples.runner(progress=True).run(CIRCUITS, total=12, label="Measuring"))
+    list(samples.backend(progress=True).run(CIRCUITS, total=12, label="Measuring"))
     assert "12/12" in capsys.readouterr().err
 
 
@@ -81,7 +80,7 @@ def test_a_lasting_failure_keeps_the_finished_batches(tmp_path):
     with pytest.raises(RuntimeError, match="ConnectionError: the line dropped") as caught:
         run(broken, path)
     assert str(path) in str(caught.value)
-    assert len(broken.batches) == 2 + 1 + len(execution.RETRY_PAUSES)
+    assert len(broken.batches) == 2 + 1 + len(attempts.RETRY_PAUSES)
     data, resources = run(mended, path)
     assert data == run(Scripted())[0]
     assert len(mended.batches) == 2
@@ -122,9 +121,9 @@ def test_a_full_disk_loses_no_batch(tmp_path, monkeypatch):
 def test_calls_that_depend_on_earlier_results_replay(tmp_path):
     def adaptive(device, rounds):
         with open_checkpoint(tmp_path / "run", {}, 0) as checkpoint:
-            runner, angle = samples.runner(device, checkpoint=checkpoint), 1.0
+            backend, angle = samples.backend(device, checkpoint=checkpoint), 1.0
             for _ in range(rounds):
-                angle += next(runner.run(rotated(angle))).means[0]
+                angle += next(backend.run(rotated(angle))).means[0]
         return angle
 
     first, second, third = Scripted(), Scripted(), Scripted()
@@ -146,14 +145,14 @@ def test_a_checkpoint_of_version_1_resumes(tmp_path):
     fixture = Path(__file__).parents[1] / "released/version1/low_level/checkpoint-v1.ckpt"
     device, path = Scripted(), shutil.copy(fixture, tmp_path)
     with open_checkpoint(path, {}, 0) as checkpoint:
-        runner = samples.runner(device, checkpoint=checkpoint)
-        results = list(runner.run(rising_angles()))
+        backend = samples.backend(device, checkpoint=checkpoint)
+        results = list(backend.run(rising_angles()))
     for circuit, result in zip(rising_angles(), results, strict=True):
         means, covariance = samples.moments(circuit)
         assert result.means == pytest.approx(means, abs=0.03)
         assert result.covariance == pytest.approx(covariance, abs=0.03)
     assert list(map(len, device.batches)) == [2]
-    assert (checkpoint.entropy, runner.resources.circuits) == (2**70, 3 + 2 * 2 + 2)
+    assert (checkpoint.entropy, backend.resources.circuits) == (2**70, 3 + 2 * 2 + 2)
 
 
 @pytest.mark.parametrize(
@@ -184,7 +183,7 @@ def test_drift_does_not_follow_the_order_of_the_circuits():
     circuits = [circuit for angle in range(60) for circuit in rotated(angle / 20, shots=None)]
     orders = []
     for seed in (1, 1, 2):
-        results = samples.runner(device := Scripted(), seed=seed).run(circuits)
+        results = samples.backend(device := Scripted(), seed=seed).run(circuits)
         expected = [samples.moments(circuit)[0] for circuit in circuits]
         assert np.allclose([result.means for result in results], expected)
         tapes = [tape for batch in device.batches for tape in batch]
@@ -198,7 +197,7 @@ def test_counts_come_back_from_a_checkpoint(tmp_path, shots):
     def counts(device):
         circuits = [replace(one, shots=shots, needs_counts=True) for one in CIRCUITS[:4]]
         with open_checkpoint(tmp_path / "run", {}, 0) as checkpoint:
-            backend = samples.runner(device, checkpoint=checkpoint)
+            backend = samples.backend(device, checkpoint=checkpoint)
             results = list(backend.run(circuits))
         found = [(one.counts.bits.tolist(), one.counts.frequencies.tolist()) for one in results]
         return found, samples.data(results), backend.resources
@@ -209,7 +208,7 @@ def test_counts_come_back_from_a_checkpoint(tmp_path, shots):
 
 def test_shots_above_the_limit_are_split_and_those_below_refused():
     device, circuit = Scripted(), replace(CIRCUITS[0], shots=2501)
-    backend = samples.runner(device, hardware=dde.Hardware(min_shots=100, max_shots=1000))
+    backend = samples.backend(device, hardware=dde.Hardware(min_shots=100, max_shots=1000))
     with pytest.raises(ValueError, match="at least 100 shots"):
         list(backend.run([circuit] * 5 + CIRCUITS[:1]))
     assert not device.batches
@@ -225,7 +224,7 @@ def test_the_counts_that_came_are_used(taken, warns):
         def execute(self, circuits, execution_config=None):
             return super().execute([tape.copy(shots=taken) for tape in circuits])
 
-    backend = samples.runner(device := Careless())
+    backend = samples.backend(device := Careless())
     (result,) = backend.run([replace(CIRCUITS[0], shots=200)])
     assert (result.shots, len(device.batches), bool(backend.warnings)) == (taken, 1, warns)
 
@@ -241,7 +240,7 @@ def test_refused_credentials_are_tried_once_and_cost_nothing(tmp_path):
 def test_a_budget_leaves_nothing_for_a_retry():
     device = Scripted(failing={0})
     with pytest.raises(RuntimeError, match="the line dropped"):
-        list(samples.runner(device, has_budget=True).run(CIRCUITS))
+        list(samples.backend(device, has_budget=True).run(CIRCUITS))
     assert len(device.batches) == 1
 
 

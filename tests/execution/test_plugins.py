@@ -12,7 +12,7 @@ from scipy import stats
 import pl_dde as dde
 from pl_dde.circuits.circuit import BARRIER, Block, Circuit, Gate
 from tests import dense
-from tests.execution import jobs, samples
+from tests.execution import samples, whole_runs
 
 pytestmark = [
     pytest.mark.plugins,
@@ -113,8 +113,8 @@ def test_a_budget_distils_the_dominant_level(name):
 @pytest.mark.usefixtures("small_batches")
 def test_noise_is_independent_between_circuits_batches_and_calls(name):
     (circuit,) = samples.circuits(1, shots=1000)
-    runner = samples.runner(DEVICES[name](3))
-    results = [result for _ in range(2) for result in runner.run([circuit] * 9)]
+    backend = samples.backend(DEVICES[name](3))
+    results = [result for _ in range(2) for result in backend.run([circuit] * 9)]
     assert len(set(samples.data(results))) == 18
     means = np.array([result.means for result in results])
     covariance = np.mean([result.covariance for result in results], axis=0) / 1000
@@ -149,7 +149,7 @@ def test_a_device_without_a_spare_wire_is_refused(name):
 
 @pytest.fixture(scope="module")
 def pool():
-    with ProcessPoolExecutor(1, jobs.PROCESSES) as executor:
+    with ProcessPoolExecutor(1, whole_runs.PROCESSES) as executor:
         yield executor
 
 
@@ -158,7 +158,7 @@ def test_a_worker_builds_the_device_and_the_seed_fixes_its_shots(name, pool):
     data = measure(DEVICES[name], executor=pool)
     assert_right(data, name)
     if name != "braket.local.qubit":
-        assert jobs.content(data) == jobs.content(measure(DEVICES[name]))
+        assert whole_runs.content(data) == whole_runs.content(measure(DEVICES[name]))
 
 
 def test_the_noise_model_of_aer_acts_and_is_named():
@@ -184,7 +184,7 @@ def test_checks_and_barriers_work(name, shots):
 def test_barriers_reach_the_compiler_of_aer():
     pair = Block((Gate("CNOT", (0, 1)),))
     means = [
-        next(samples.runner(aer_with_noise(3, depolarising=0.2)).run([circuit])).means[1]
+        next(samples.backend(aer_with_noise(3, depolarising=0.2)).run([circuit])).means[1]
         for program in (((pair, 2),), ((pair, 1), (BARRIER, 1), (pair, 1)))
         for circuit in [Circuit(3, program, samples.READOUTS, 4000)]
     ]

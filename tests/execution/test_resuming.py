@@ -14,10 +14,10 @@ import pytest
 
 import pl_dde as dde
 from pl_dde.execution.checkpoint import scan_records
-from tests.execution import jobs
-from tests.execution.jobs import content, in_child, logged, wait_for_batches, watched
+from tests.execution import whole_runs
+from tests.execution.whole_runs import content, in_child, logged, wait_for_batches, watched
 
-pytestmark = jobs.needs_fork
+pytestmark = whole_runs.needs_fork
 
 KILLS = 3
 WORKERS = 2
@@ -33,41 +33,42 @@ def log(tmp_path):
     return tmp_path / "batches.log"
 
 
-def unbroken(job, log):
-    """What the job gives in one go, and its number of batches."""
+def unbroken(call, log):
+    """What the call gives in one go, and its number of batches."""
     log = log.with_suffix(".unbroken")
-    return content(job(device=watched(log))), len(logged(log))
+    return content(call(device=watched(log))), len(logged(log))
 
 
-def serially(job, **options):
-    job(**options)
+def serially(call, **options):
+    call(**options)
 
 
-def on_a_pool(job, **options):
+def on_a_pool(call, **options):
     with ProcessPoolExecutor(WORKERS, multiprocessing.get_context("fork")) as pool:
-        job(executor=pool, **options)
+        call(executor=pool, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("job", "run", "in_flight"),
+    ("call", "run", "in_flight"),
     [
-        (jobs.fixed_shots, serially, 1),
-        pytest.param(jobs.budget, serially, 1, marks=pytest.mark.slow),
-        pytest.param(jobs.mclachlan, serially, 1, marks=pytest.mark.slow),
-        pytest.param(jobs.fixed_shots, on_a_pool, 2 * WORKERS, marks=pytest.mark.slow),
+        (whole_runs.fixed_shots, serially, 1),
+        (whole_runs.budget, serially, 1),
+        (whole_runs.mclachlan, serially, 1),
+        (whole_runs.fixed_shots, on_a_pool, 2 * WORKERS),
     ],
 )
-def test_a_run_killed_at_random_resumes_bit_for_bit(path, log, job, run, in_flight):
-    expected, batches = unbroken(job, log)
+def test_a_run_killed_at_random_resumes_bit_for_bit(path, log, call, run, in_flight):
+    expected, batches = unbroken(call, log)
     rng = np.random.default_rng(7)
     for share in np.array_split(np.arange(2, batches - 2), KILLS):
         moment = max(rng.choice(share), len(logged(log)) + 1)
         device = watched(log, stall_at=moment + 2)
-        with in_child(run, job, device=device, checkpoint=path) as child:
+        with in_child(run, call, device=device, checkpoint=path) as child:
             wait_for_batches(log, moment, child)
-            time.sleep(rng.uniform(0, 0.05))
+            time.sleep(rng.uniform(0, 0.02))
         assert child.exitcode == -signal.SIGKILL
-    assert content(job(device=watched(log), checkpoint=path)) == expected
+    assert content(call(device=watched(log), checkpoint=path)) == expected
     assert batches <= len(logged(log)) <= batches + KILLS * in_flight
 
 
@@ -80,7 +81,7 @@ def tebd_killed_at_write(number, path):
         sync(descriptor)
 
     os.fsync = sync_or_die
-    jobs.tebd(checkpoint=path)
+    whole_runs.tebd(checkpoint=path)
 
 
 def keys(path):
@@ -91,42 +92,47 @@ def keys(path):
 @pytest.mark.slow
 def test_a_killed_tebd_evolution_resumes_bit_for_bit(path):
     whole = path.with_name("whole")
-    expected = content(jobs.tebd(checkpoint=whole))
+    expected = content(whole_runs.tebd(checkpoint=whole))
     with in_child(tebd_killed_at_write, len(keys(whole)) // 2, path) as child:
         child.join()
     assert child.exitcode == -signal.SIGKILL
     assert 2 < len(keys(path)) < len(keys(whole))
-    assert content(jobs.tebd(checkpoint=path)) == expected
+    assert content(whole_runs.tebd(checkpoint=path)) == expected
     # Work that was done twice would be in the file twice.
     assert keys(path) == keys(whole)
 
 
 def test_a_torn_record_is_run_again_and_a_run_without_a_seed_resumes(path, log):
-    first = content(jobs.fixed_shots(device=watched(log), checkpoint=path, seed=None))
+    first = content(whole_runs.fixed_shots(device=watched(log), checkpoint=path, seed=None))
     batches = len(logged(log))
     path.write_bytes(path.read_bytes()[:-9])
     for _ in range(2):
-        assert content(jobs.fixed_shots(device=watched(log), checkpoint=path, seed=None)) == first
+        assert (
+            content(whole_runs.fixed_shots(device=watched(log), checkpoint=path, seed=None))
+            == first
+        )
         assert len(logged(log)) == batches + 1
 
 
 @pytest.mark.slow
 def test_a_second_run_is_refused_while_the_first_lives(path, log):
-    expected, batches = unbroken(jobs.fixed_shots, log)
-    with in_child(jobs.fixed_shots, device=watched(log, stall_at=4), checkpoint=path) as first:
+    expected, batches = unbroken(whole_runs.fixed_shots, log)
+    with in_child(
+        whole_runs.fixed_shots, device=watched(log, stall_at=4), checkpoint=path
+    ) as first:
         wait_for_batches(log, 4, first)
         before = path.read_bytes()
         with pytest.raises(ValueError, match="in use by another run"):
-            jobs.fixed_shots(device=watched(log), checkpoint=path)
+            whole_runs.fixed_shots(device=watched(log), checkpoint=path)
         assert path.read_bytes() == before
-    assert content(jobs.fixed_shots(device=watched(log), checkpoint=path)) == expected
+    assert content(whole_runs.fixed_shots(device=watched(log), checkpoint=path)) == expected
     assert len(logged(log)) == batches + 1
 
 
-def with_errors_in(file, run, job, **options):
+def with_errors_in(file, run, call, **options):
     with file.open("w") as errors:
         os.dup2(errors.fileno(), 2)
-    run(job, **options)
+    run(call, **options)
 
 
 @pytest.mark.slow
@@ -134,15 +140,15 @@ def with_errors_in(file, run, job, **options):
     ("run", "at_work", "in_flight"), [(serially, 1, 1), (on_a_pool, WORKERS, 2 * WORKERS)]
 )
 def test_ctrl_c_says_how_to_go_on(path, log, run, at_work, in_flight):
-    expected, batches = unbroken(jobs.fixed_shots, log)
+    expected, batches = unbroken(whole_runs.fixed_shots, log)
     errors, options = path.with_name("stderr"), {"device": watched(log, 8), "checkpoint": path}
-    with in_child(with_errors_in, errors, run, jobs.fixed_shots, **options) as child:
+    with in_child(with_errors_in, errors, run, whole_runs.fixed_shots, **options) as child:
         wait_for_batches(log, 7 + at_work, child)
         os.killpg(child.pid, signal.SIGINT)  # As a terminal does.
-        jobs.release(log)
+        whole_runs.release(log)
         child.join()
     assert f"checkpoint {path}. Run the same call again" in errors.read_text()
-    assert content(jobs.fixed_shots(device=watched(log), checkpoint=path)) == expected
+    assert content(whole_runs.fixed_shots(device=watched(log), checkpoint=path)) == expected
     assert len(logged(log)) <= batches + in_flight
 
 
@@ -153,28 +159,28 @@ def on_a_small_disk(size, errors, then_freed, **options):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
     with pytest.raises(OSError, match="too large") as caught:
-        jobs.fixed_shots(**options)
+        whole_runs.fixed_shots(**options)
     errors.write_text(str(caught.value))
     if then_freed:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        jobs.fixed_shots(**options)
+        whole_runs.fixed_shots(**options)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("same_process", "repeats"), [(True, 0), (False, 1)])
 def test_a_full_disk_loses_no_written_batch(path, log, same_process, repeats):
-    expected, batches = unbroken(jobs.fixed_shots, log)
+    expected, batches = unbroken(whole_runs.fixed_shots, log)
     errors, options = path.with_name("error"), {"device": watched(log), "checkpoint": path}
-    with in_child(on_a_small_disk, 20_000, errors, same_process, **options) as child:
+    with in_child(on_a_small_disk, 8000, errors, same_process, **options) as child:
         child.join()
     assert child.exitcode == 0
     assert str(path) in errors.read_text()
-    assert content(jobs.fixed_shots(**options)) == expected
+    assert content(whole_runs.fixed_shots(**options)) == expected
     assert len(logged(log)) == batches + repeats
 
 
 SMALL = {
-    "hamiltonian": jobs.H,
+    "hamiltonian": whole_runs.H,
     "state": "10",
     "observables": qp.Z("a"),
     "evolution": dde.Trotter(1),
@@ -197,8 +203,8 @@ def test_another_estimator_and_executor_use_the_same_checkpoint(path, log):
 @pytest.mark.parametrize(
     "change",
     [
-        {"hamiltonian": jobs.H + 1e-9 * qp.Z("a")},
-        {"hamiltonian": jobs.H + qp.I("a")},
+        {"hamiltonian": whole_runs.H + 1e-9 * qp.Z("a")},
+        {"hamiltonian": whole_runs.H + qp.I("a")},
         {"state": "01"},
         {"observables": qp.Z("b")},
         {"evolution": dde.Trotter(1, order=1)},

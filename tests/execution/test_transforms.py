@@ -44,7 +44,7 @@ def noisy(device, strength=0.01):
 )
 def test_a_transformed_device_is_right_and_counts_the_gates_that_ran(name, simulator, shots):
     device = TRANSFORMS[name](qp.device(simulator, wires=3))
-    circuits, backend = samples.circuits(2, shots), samples.runner(device)
+    circuits, backend = samples.circuits(2, shots), samples.backend(device)
     with qp.Tracker(device) as tracker:
         results = list(backend.run(circuits))
     for circuit, result in zip(circuits, results, strict=True):
@@ -74,7 +74,7 @@ def test_measure_takes_a_transformed_device(name):
 
 def test_extrapolation_on_the_device_has_the_variance_that_it_states():
     (circuit,) = samples.circuits(1, shots=500)
-    results = list(samples.runner(ZNE(qp.device("lightning.qubit", wires=3))).run([circuit] * 60))
+    results = list(samples.backend(ZNE(qp.device("lightning.qubit", wires=3))).run([circuit] * 60))
     stated = np.mean([one.covariance / one.shots for one in results], axis=0)
     # The weights of the two scales are 3/2 and -1/2.
     assert stated == pytest.approx(2.5 * samples.moments(circuit)[1] / 500, rel=0.05, abs=1e-4)
@@ -86,7 +86,7 @@ def test_extrapolation_removes_noise_whichever_is_applied_first(wrap):
     (circuit,) = samples.circuits(1)
     raw, mitigated = (
         abs(
-            next(samples.runner(f(qp.device("default.mixed"))).run([circuit])).means
+            next(samples.backend(f(qp.device("default.mixed"))).run([circuit])).means
             - samples.moments(circuit)[0]
         ).max()
         for f in (noisy, wrap)
@@ -109,7 +109,7 @@ def test_tapes_that_measure_expectations_can_be_extrapolated():
 def test_a_compiling_transform_stops_at_barriers(compiler):
     found = []
     for program in (ECHO.program, ((PAIR, 2),)):
-        backend = samples.runner(compiler(qp.device("default.qubit")))
+        backend = samples.backend(compiler(qp.device("default.qubit")))
         list(backend.run([replace(ECHO, program=program)]))
         found.append(backend.resources.two_qubit_gates)
     assert found == [2, 0]
@@ -134,12 +134,12 @@ def test_barriers_change_nothing_on_a_simulator(build):
     (plain,) = samples.circuits(1)
     local = Block((Gate("Barrier", (0, 2)),))
     barred = replace(plain, program=((local, 1), *plain.program, (BARRIER, 1)))
-    found = [next(samples.runner(build()).run([one])).means for one in (plain, barred)]
+    found = [next(samples.backend(build()).run([one])).means for one in (plain, barred)]
     assert found[0] == pytest.approx(found[1], abs=1e-12)
 
 
 def test_a_users_device_sees_the_barriers():
-    list(samples.runner(device := Relay()).run([replace(ECHO, shots=5)]))
+    list(samples.backend(device := Relay()).run([replace(ECHO, shots=5)]))
     assert device.names == ["CNOT", *["Barrier"] * 3, "CNOT"]
 
 
@@ -147,7 +147,7 @@ def test_other_arguments_of_a_transform_are_another_run(tmp_path):
     def run(coupling):
         with open_checkpoint(tmp_path / "run", {}, 0) as checkpoint:
             device = qp.transforms.transpile(qp.device("default.qubit"), coupling)
-            return samples.data(samples.runner(device, checkpoint=checkpoint).run([ECHO]))
+            return samples.data(samples.backend(device, checkpoint=checkpoint).run([ECHO]))
 
     assert run(LINE) == run(LINE)
     with pytest.raises(ValueError, match="differs in transforms"):

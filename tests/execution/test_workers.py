@@ -19,8 +19,8 @@ CIRCUITS = samples.circuits(20, shots=50) + samples.circuits(4)
 
 
 def run(device="lightning.qubit", **options):
-    runner = samples.runner(device, **options)
-    return samples.data(runner.run(CIRCUITS)), runner.resources
+    backend = samples.backend(device, **options)
+    return samples.data(backend.run(CIRCUITS)), backend.resources
 
 
 def forked_pool():
@@ -57,7 +57,7 @@ def test_work_in_flight_is_bounded(monkeypatch):
     drawn = []
     endless = (drawn.append(circuit) or circuit for circuit in repeat(CIRCUITS[0]))
     with ThreadPoolExecutor(1) as executor:
-        list(islice(samples.runner(executor=executor).run(endless), 1))
+        list(islice(samples.backend(executor=executor).run(endless), 1))
     assert len(drawn) == 2 * 3
 
 
@@ -73,8 +73,8 @@ def test_later_batches_are_kept_while_the_first_is_awaited(tmp_path):
                 return super().execute(circuits, execution_config)
 
         circuits = samples.circuits(1, shots=7) + CIRCUITS
-        results = samples.runner(Stalling, executor=executor, checkpoint=checkpoint).run(circuits)
-        assert samples.data(results) == samples.data(samples.runner("default.qubit").run(circuits))
+        results = samples.backend(Stalling, executor=executor, checkpoint=checkpoint).run(circuits)
+        assert samples.data(results) == samples.data(samples.backend("default.qubit").run(circuits))
 
 
 def test_a_failure_keeps_the_batches_in_flight(tmp_path):
@@ -87,8 +87,8 @@ def test_a_failure_keeps_the_batches_in_flight(tmp_path):
     circuits, mended = samples.circuits(1, shots=7) + CIRCUITS[:9], samples.Scripted()
     with open_checkpoint(tmp_path / "run", {}, 0) as checkpoint, forked_pool() as executor:
         with pytest.raises(RuntimeError, match=r"\(OSError: seven shots\).*checkpoint"):
-            list(samples.runner(Picky, executor=executor, checkpoint=checkpoint).run(circuits))
-        list(samples.runner(mended, checkpoint=checkpoint).run(circuits))
+            list(samples.backend(Picky, executor=executor, checkpoint=checkpoint).run(circuits))
+        list(samples.backend(mended, checkpoint=checkpoint).run(circuits))
     assert list(map(len, mended.batches)) == [1]
 
 
@@ -108,6 +108,6 @@ def test_a_killed_pool_names_the_checkpoint(tmp_path):
 def test_what_workers_cannot_take_is_refused_at_once():
     noisy = qp.noise.insert(qp.device("default.mixed"), qp.BitFlip, 0.1)
     with forked_pool() as executor, pytest.raises(TypeError, match="function that builds it"):
-        samples.runner(noisy, executor=executor)
+        samples.backend(noisy, executor=executor)
     with pytest.raises(TypeError, match="executor must be"):
-        samples.runner(executor=4)
+        samples.backend(executor=4)

@@ -183,12 +183,13 @@ def mutate(rng, content):
     return bytes(content)
 
 
-def test_mutated_files_give_an_operator_or_our_error(tmp_path):
+@pytest.mark.parametrize("mutants", [20, pytest.param(100, marks=pytest.mark.slow)])
+def test_mutated_files_give_an_operator_or_our_error(tmp_path, mutants):
     rng = np.random.default_rng(2)
     path = tmp_path / "mutant"
     outcomes = []
     for text in [*FORMS.values(), *[FCIDUMP] * 5]:
-        for _ in range(100):
+        for _ in range(mutants):
             path.write_bytes(mutate(rng, text.encode()))
             try:
                 operator = read_content(path).operator
@@ -198,4 +199,4 @@ def test_mutated_files_give_an_operator_or_our_error(tmp_path):
                 assert np.isfinite([operator.constant, *operator.coefficients]).all()
                 outcomes.append("read")
             path.unlink()  # Overwriting would wait for the disk each time.
-    assert min(outcomes.count("read"), outcomes.count("refused")) > 300
+    assert min(outcomes.count("read"), outcomes.count("refused")) > 3 * mutants

@@ -44,7 +44,7 @@ def assert_billed(cloud, resources):
 def run(device, circuits, path=None, **options):
     """The results of circuits, checked against dense algebra, and the backend."""
     with open_checkpoint(path, {}, 0) as checkpoint:
-        backend = samples.runner(device, checkpoint=checkpoint, **options)
+        backend = samples.backend(device, checkpoint=checkpoint, **options)
         results = list(backend.run(circuits))
     for circuit, result in zip(circuits, results, strict=True):
         means, covariance = samples.moments(circuit)

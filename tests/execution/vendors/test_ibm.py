@@ -153,7 +153,7 @@ def test_a_fake_machine_has_the_noise_that_it_has_without_us():
     used._setup_sim()
     found = [
         samples.data(
-            samples.runner(qp.device("qiskit.remote", wires=3, backend=one)).run([circuit])
+            samples.backend(qp.device("qiskit.remote", wires=3, backend=one)).run([circuit])
         )
         for one in (fresh, used)
     ]

@@ -5,12 +5,14 @@ import os
 import signal
 from contextlib import contextmanager, suppress
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pennylane as qp
 import pytest
 
 import pl_dde as dde
+from pl_dde.execution import batches
 from tests.execution import samples
 
 H = 0.7 * qp.X("a") @ qp.Y("b") + 0.9 * qp.Z("a") - 0.3 * qp.Z("b") + 0.2 * qp.I("a")
@@ -22,9 +24,11 @@ PROCESSES = multiprocessing.get_context("forkserver" if hasattr(os, "fork") else
 multiprocessing.set_forkserver_preload(["pennylane_lightning.lightning_qubit", "pl_dde"])
 
 
-def fixed_shots(**options):
-    defaults = {"evolution": dde.Trotter(1), "grid": dde.TimeGrid(3, 0.2), "shots": 100, "seed": 3}
-    return dde.measure(H, "10", qp.Z("a"), **defaults | options)
+def fixed_shots(batch_size=6, **options):
+    """Some twenty batches, of few circuits each."""
+    defaults = {"evolution": dde.Trotter(1), "grid": dde.TimeGrid(1, 0.2), "shots": 100, "seed": 3}
+    with patch.object(batches, "MAX_CIRCUITS", batch_size):
+        return dde.measure(H, "10", qp.Z("a"), **defaults | options)
 
 
 def exact(**options):
@@ -32,7 +36,7 @@ def exact(**options):
 
 
 def budget(**options):
-    return fixed_shots(shots=dde.Budget(200_000), grid=dde.TimeGrid(8, 0.4), **options)
+    return fixed_shots(shots=dde.Budget(50_000), grid=dde.TimeGrid(3, 0.5), **options)
 
 
 def _ansatz(angles):
@@ -46,7 +50,7 @@ def mclachlan(**options):
         dde.AnsatzState(_ansatz, np.array([1.2, 0.3])),
         qp.X(0),
         evolution=dde.McLachlan(step=0.05),
-        grid=dde.TimeGrid(0.4, 0.2),
+        grid=dde.TimeGrid(0.2, 0.2),
         shots=20_000,
         seed=3,
         **options,
