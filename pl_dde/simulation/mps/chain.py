@@ -150,7 +150,6 @@ class ChainStepper:
         return self._terms.gates(duration, self.steps(duration), self._splitting)
 
 
-@kernel()
 def _apply_gate(
     schmidt: RealArray,
     left: ComplexArray,
@@ -161,87 +160,137 @@ def _apply_gate(
 ) -> tuple[ComplexArray, RealArray, ComplexArray, float]:
     """Update two right-orthonormal tensors, given the Schmidt values to the left of both.
 
-    The new left tensor is a projection, so no small Schmidt value is ever divided by.
+    The new left tensor is a projection, so no small Schmidt value is ever divided by. The kernels
+    are plain loops, since Numba takes seconds to compile each of NumPy's conveniences.
 
     Returns:
         The left tensor, the Schmidt values between the two, the right tensor, and the weight lost.
     """
-    pair = _gated_pair(left, right, gate)
-    weighted = pair * np.repeat(schmidt, 2).reshape(-1, 1)
-    weights, vectors = _right_schmidt_vectors(weighted, cutoff)
-    order = np.argsort(-weights)
-    total = weights.sum()
-    rank, lost = len(order), 0.0
-    allowed = max(cutoff, _WEIGHT_PRECISION) * total
-    while rank > 1 and (rank > max_bond or lost + weights[order[rank - 1]] <= allowed):
-        rank -= 1
-        lost += weights[order[rank]]
-    kept, norm = vectors[order[:rank]], np.sqrt(total - lost)
-    return (
-        (pair @ (kept.conj() * (1 / norm)).T).reshape(len(schmidt), 2, rank),
-        np.sqrt(weights[order[:rank]]) / norm,
-        kept.reshape(rank, 2, right.shape[2]),
-        lost / total,
+    matrices = left.reshape(-1, len(right)), right.reshape(len(right), -1)
+    pair, state, density, blocks = _gated(schmidt, *matrices, gate, cutoff)
+    if cutoff >= _DENSITY_PRECISION:
+        weights, vectors = _eigenpairs(density, *blocks)
+    else:
+        weights, vectors = _singular_pairs(state, *blocks)
+    new_left, values, new_right, lost = _truncated(
+        pair, weights, vectors, weights.argsort(), max_bond, cutoff
     )
+    return new_left.reshape(len(left), 2, -1), values, new_right.reshape(len(values), 2, -1), lost
 
 
 @kernel(fastmath=True)
-def _gated_pair(left: ComplexArray, right: ComplexArray, gate: ComplexArray) -> ComplexArray:
-    rows, middle, columns = left.shape[0], left.shape[2], right.shape[2]
-    pair = (left.reshape(2 * rows, middle) @ right.reshape(middle, 2 * columns)).reshape(
-        rows, 4, -1
-    )
-    gated = np.zeros_like(pair)
-    for out in range(4):
-        for into in range(4):
-            factor = gate[out, into]
-            if factor != 0:
-                for row in range(rows):
-                    for column in range(columns):
-                        gated[row, out, column] += factor * pair[row, into, column]
-    return gated.reshape(2 * rows, 2 * columns)
+def _gated(
+    schmidt: RealArray, left: ComplexArray, right: ComplexArray, gate: ComplexArray, cutoff: float
+) -> tuple[ComplexArray, ComplexArray, ComplexArray, tuple[IntArray, IntArray]]:
+    """The pair after the gate, that times the Schmidt values, its density matrix and its blocks."""
+    product = np.dot(left, right)
+    height, width = product.shape
+    pair, state = np.zeros((height, width), np.complex128), np.zeros((height, width), np.complex128)
+    adjoint, half = np.zeros((width, height), np.complex128), width // 2
+    for row in range(height):
+        for bit in range(2):
+            line = pair[row, bit * half :]
+            for into in range(4):
+                factor = gate[row % 2 * 2 + bit, into]
+                if factor != 0:
+                    source = product[row - row % 2 + into // 2, into % 2 * half :]
+                    for column in range(half):
+                        line[column] += factor * source[column]
+        for column in range(width):
+            state[row, column] = schmidt[row // 2] * pair[row, column]
+            adjoint[column, row] = state[row, column].conjugate()
+    density = np.dot(adjoint, state)
+    return pair, state, density, _blocks(density, cutoff / 10)
 
 
 @kernel()
-def _right_schmidt_vectors(state: ComplexArray, cutoff: float) -> tuple[RealArray, ComplexArray]:
-    """The squared singular values of `state`, in no order, and its right vectors as rows."""
-    density = state.conj().T @ state
-    size = len(density)
-    weights, vectors = np.zeros(size), np.zeros_like(density)
-    labels = _blocks(density, cutoff / 10)
-    filled = 0
-    for label in range(labels.max() + 1):
-        members = np.flatnonzero(labels == label)
-        if cutoff >= _DENSITY_PRECISION:
-            values, columns = np.linalg.eigh(density[members][:, members])
-            rows = columns.conj().T
-        else:
-            _, singular, rows = np.linalg.svd(state[:, members], full_matrices=False)
-            values = singular**2
-        for number in range(len(values)):
-            weights[filled] = max(values[number], 0.0)
-            for place, member in enumerate(members):
-                vectors[filled, member] = rows[number, place]
-            filled += 1
-    return weights[:filled], vectors[:filled]
+def _eigenpairs(
+    density: ComplexArray, members: IntArray, bounds: IntArray
+) -> tuple[RealArray, ComplexArray]:
+    """The eigenvalues in no order, and the conjugate vectors as rows, block by block."""
+    weights, vectors = np.zeros(len(members)), np.zeros(density.shape, np.complex128)
+    for number in range(len(bounds) - 1):
+        start, count = bounds[number], bounds[number + 1] - bounds[number]
+        block = np.zeros((count, count), np.complex128)
+        for i in range(count):
+            for j in range(count):
+                block[i, j] = density[members[start + i], members[start + j]]
+        values, columns = np.linalg.eigh(block)
+        for i in range(count):
+            weights[start + i] = max(values[i], 0.0)
+            for j in range(count):
+                vectors[start + i, members[start + j]] = columns[j, i].conjugate()
+    return weights, vectors
 
 
 @kernel()
-def _blocks(density: ComplexArray, negligible: float) -> IntArray:
-    """Label the diagonal blocks of a matrix. Any conserved charge shows as such blocks."""
+def _singular_pairs(
+    state: ComplexArray, members: IntArray, bounds: IntArray
+) -> tuple[RealArray, ComplexArray]:
+    """The same from the state itself, which is slower and keeps far smaller weights."""
+    size = len(members)
+    weights, vectors = np.zeros(size), np.zeros((size, size), np.complex128)
+    for number in range(len(bounds) - 1):
+        start, count = bounds[number], bounds[number + 1] - bounds[number]
+        block = np.zeros((len(state), count), np.complex128)
+        for i in range(len(state)):
+            for j in range(count):
+                block[i, j] = state[i, members[start + j]]
+        _, values, rows = np.linalg.svd(block, full_matrices=False)
+        for i in range(len(values)):
+            weights[start + i] = values[i] * values[i]
+            for j in range(count):
+                vectors[start + i, members[start + j]] = rows[i, j]
+    return weights, vectors
+
+
+@kernel()
+def _truncated(
+    pair: ComplexArray,
+    weights: RealArray,
+    vectors: ComplexArray,
+    rising: IntArray,
+    max_bond: int,
+    cutoff: float,
+) -> tuple[ComplexArray, RealArray, ComplexArray, float]:
+    """What `_apply_gate` returns, with the tensors as matrices."""
+    size = rank = len(weights)
+    total = lost = 0.0
+    for index in range(size):
+        total += weights[index]
+    allowed = max(cutoff, _WEIGHT_PRECISION) * total
+    while rank > 1 and (rank > max_bond or lost + weights[rising[size - rank]] <= allowed):
+        lost += weights[rising[size - rank]]
+        rank -= 1
+    values, scale = np.zeros(rank), 1 / math.sqrt(total - lost)
+    kept, adjoint = np.zeros((rank, size), np.complex128), np.zeros((size, rank), np.complex128)
+    for number in range(rank):
+        index = rising[size - 1 - number]
+        values[number] = math.sqrt(weights[index]) * scale
+        for place in range(size):
+            kept[number, place] = vectors[index, place]
+            adjoint[place, number] = vectors[index, place].conjugate() * scale
+    return np.dot(pair, adjoint), values, kept, lost / total
+
+
+@kernel()
+def _blocks(density: ComplexArray, least: float) -> tuple[IntArray, IntArray]:
+    """The rows sorted by diagonal blocks, such as a conserved charge makes, and their bounds."""
     size = len(density)
-    labels, pending = np.full(size, -1), np.empty(size, dtype=np.int64)
-    count = 0
+    members, bounds = np.zeros(size, np.int64), np.zeros(size + 1, np.int64)
+    is_taken, taken, done, count = np.zeros(size, np.int64), 0, 0, 0
     for seed in range(size):
-        if labels[seed] >= 0:
+        if is_taken[seed]:
             continue
-        labels[seed], pending[0], waiting = count, seed, 1
-        while waiting:
-            waiting -= 1
-            row = density[pending[waiting]]
+        is_taken[seed], members[taken] = 1, seed
+        taken += 1
+        while done < taken:
+            row = density[members[done]]
+            done += 1
             for other in range(seed + 1, size):
-                if labels[other] < 0 and abs(row[other].real) + abs(row[other].imag) > negligible:
-                    labels[other], pending[waiting] = count, other
-                    waiting += 1
+                if not is_taken[other] and abs(row[other].real) + abs(row[other].imag) > least:
+                    is_taken[other], members[taken] = 1, other
+                    taken += 1
         count += 1
-    return labels
+        bounds[count] = taken
+    return members, bounds[: count + 1]
