@@ -113,6 +113,7 @@ class ExactPropagator(Propagator):
         grid = TimeGrid(max(steps, FEWEST_INTERVALS) * dt, dt)
         b, h = StationaryCorrelators(self._basis, grid, self._constant).deferred()
         isolated = self._described(level, target, min(level.gap, SPACING / grid.t_max))
+        self._basis.lighten()
         return replace(self._dataset(grid, b, h), isolated=isolated)
 
     def trajectory(self, times: RealArray) -> Trajectory:

@@ -49,6 +49,9 @@ class Basis(ABC):
     def expand(self, coordinates: RealArray) -> Array:
         """The vector in the sector for each column of coordinates, as rows."""
 
+    def lighten(self) -> None:  # noqa: B027
+        """Let go of what can be made again, as a result keeps its basis alive."""
+
     def survey(self, *, is_quick: bool = False) -> tuple[RealArray, RealArray, float, float]:
         """Rough levels and weights, and the lowest and the highest energy of noticeable weight.
 

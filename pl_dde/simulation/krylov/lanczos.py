@@ -33,6 +33,8 @@ _MOST_WORK, _LEAST_LIMIT = 4e11, 6000
 # Where a product is cheap, a second pass costs less than the memory for V is worth.
 _COSTLY_ROW = 64
 _KEPT_IF_CHEAP, _KEPT_IF_COSTLY = 2**24, 2**30
+# A search takes up to about two steps for each state. If this holds them all, it keeps V meanwhile.
+_KEPT_IN_SEARCH = 2**28
 # A second pass can start at every multiple of this many steps. It is split there for a few states.
 _RESTART_STEPS, _FEW_STATES = 1024, 4
 
@@ -57,7 +59,7 @@ class KrylovBasis(Basis):
         self._is_single_threaded = thread_count(hamiltonian.work) == 1 < thread_count(_MOST_WORK)
         self._tridiagonals: dict[float, Tridiagonal] = {}
         room = _KEPT_IF_COSTLY if hamiltonian.work > _COSTLY_ROW * len(state) else _KEPT_IF_CHEAP
-        self._room = int(min(room, available_memory() / 4) // state.nbytes)
+        self._room = self._vectors_in(room)
         self._kept: list[Array] | None = [state] if self._room >= _SURVEY_STEPS else None
 
     def quadrature(self, duration: float) -> tuple[RealArray, RealArray]:
@@ -82,6 +84,8 @@ class KrylovBasis(Basis):
     def isolate(self, target: str | float, tolerance: float) -> RitzLevel:
         search, steps = RitzSearch(target, self.scale), 16
         limit = min(max(_MOST_WORK / self._hamiltonian.work, _LEAST_LIMIT), _MAX_STEPS)
+        if (room := self._vectors_in(_KEPT_IN_SEARCH)) >= 2 * len(self._state):
+            self._room = max(self._room, room)
         with one_blas_thread(), progress_bar(self._progress, "Lanczos", unit="step") as bar:
             while True:
                 self._extend(steps, bar)
@@ -92,6 +96,10 @@ class KrylovBasis(Basis):
                     return level
                 # Looking at T costs time too, so the steps between two looks grow with it.
                 steps += 2 + steps // (16 if steps < 160 else 8)
+
+    def lighten(self) -> None:
+        self._room = self._vectors_in(_KEPT_IF_CHEAP)
+        self._kept = self._kept if len(self._diagonal) < self._room else None
 
     def expand(self, coordinates: RealArray) -> Array:
         starts = [start for start in self._restarts if start < len(coordinates)]
@@ -112,6 +120,9 @@ class KrylovBasis(Basis):
         if coordinates.shape[1] <= _FEW_STATES:
             return super().matrices(operators, coordinates)
         return self._stream(0, self._progress).matrices(operators, coordinates)
+
+    def _vectors_in(self, n_bytes: int) -> int:
+        return int(min(n_bytes, available_memory() / 4) // self._state.nbytes)
 
     def _stream(self, start: int, progress: bool | None) -> VectorStream:
         vectors = partial(self._replay, start) if self._kept is None else self._kept.__iter__

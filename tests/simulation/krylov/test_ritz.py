@@ -63,9 +63,15 @@ def test_a_degenerate_level_is_the_projection_onto_it():
 def test_a_second_pass_in_stretches_gives_the_state_of_the_kept_basis(monkeypatch):
     kept = dde.distill(CHAIN, MIDDLE, qp.Z(0))
     monkeypatch.setattr(lanczos, "_KEPT_IF_CHEAP", 0)
+    monkeypatch.setattr(lanczos, "_KEPT_IN_SEARCH", 0)
     monkeypatch.setattr(lanczos, "_RESTART_STEPS", 50)
     monkeypatch.setattr("pl_dde._utils.threads._WORK_PER_THREAD", 10_000)
     assert dde.distill(CHAIN, MIDDLE, qp.Z(0)).value == pytest.approx(kept.value, abs=1e-13)
+
+
+def test_a_result_does_not_hold_the_vectors_of_its_search(monkeypatch):
+    monkeypatch.setattr(lanczos, "_KEPT_IF_CHEAP", 100 * 252 * 8)
+    assert len(pickle.dumps(dde.distill(CHAIN, MIDDLE, qp.Z(0)))) < 100 * 252 * 8
 
 
 def test_the_data_beside_the_level_are_the_true_correlators(tmp_path):
