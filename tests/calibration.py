@@ -17,6 +17,7 @@ import pl_dde as dde
 from pl_dde._utils.warnings import kind_of
 from pl_dde.api import run
 from pl_dde.data.correlators import unwrap, wrap
+from pl_dde.evolution.base import Propagator
 from tests import dense
 
 PROBLEMS = ("Hubbard", "Schwinger", "H3+")
@@ -171,6 +172,36 @@ def approximated(name, count):
         ]
     values = [[level.expectation(o) for o in observables] for *_, observables, level in chains]
     return compare(results, values, [one[3].energy for one in chains])
+
+
+def extrapolated_blindly(seeds):
+    """The misses of values and energies with no exact evolution: from results, and from entries."""
+    misses, errors = [], []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        hamiltonian, observable = (dense.random_hamiltonian(rng, 3, 7) for _ in range(2))
+        if seed % 2:
+            hamiltonian = dde.models.heisenberg(3, J=rng.uniform(0.2, 1), seed=seed)
+        energies, vectors, _ = dense.eigensystem(hamiltonian, "000")
+        if np.diff(energies).min() < 1e-3:
+            continue
+        state = vectors[:, seed % 8] + 0.4 * dense.random_state(rng, 3)
+        order, steps = [(2, (2, 4)), (2, (2, 3, 4)), (1, (8, 16, 32))][seed % 3]
+        dt = 5 / np.ptp(energies)
+        problem, grid = (hamiltonian, state, [observable, qp.Z(0)]), dde.TimeGrid(12 * dt, dt)
+        with quietly(), mock.patch.object(Propagator, "is_comparable", False):
+            runs = [
+                dde.distill(*problem, evolution=dde.Trotter(m, order), grid=grid) for m in steps
+            ]
+            entries = dde.extrapolate_trotter([one.data for one in runs])
+            both = dde.extrapolate_trotter(runs), dde.estimate(entries)
+        level = dense.dominant(hamiltonian, state)
+        truth = [*map(level.expectation, problem[2]), level.energy]
+        misses.append([abs(np.append(one.value, one.energy) - truth) for one in both])
+        errors.append([np.append(one.error, one.energy_error) for one in both])
+    pairs = zip(np.swapaxes(misses, 0, 1), np.swapaxes(errors, 0, 1), strict=True)
+    # A value that a symmetry fixes has no error to estimate.
+    return [Misses(miss[miss > 1e-10], error[miss > 1e-10]) for miss, error in pairs]
 
 
 HOSTILE = {

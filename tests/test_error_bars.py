@@ -39,7 +39,7 @@ def test_bars_under_shots_are_calibrated(name, shots, repeats):
     ("name", "count", "excess"),
     [
         ("Trotter", 9, 5),
-        ("Trotter, from the terms", 9, 10),
+        ("Trotter, from the terms", 24, 5),
         ("short window", 12, 10),
         pytest.param("extrapolation", 15, 5, marks=pytest.mark.slow),
         pytest.param("TEBD", 6, 5, marks=pytest.mark.slow),

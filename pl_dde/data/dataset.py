@@ -67,12 +67,14 @@ class Observable:
         is_hamiltonian: Whether it is H itself.
         is_measured: False for an H whose correlator was left out, because the phases of B give the
             energy. Its matrix is then a placeholder that no estimator reads.
+        centre: The spectrum lies within `radius` of this, if it is known.
     """
 
     name: str
     radius: float
     is_hamiltonian: bool = False
     is_measured: bool = True
+    centre: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, eq=False)

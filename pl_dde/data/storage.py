@@ -39,7 +39,7 @@ STORED_NAMES: dict[type, str] = {
     Dense: "entries",
     Toeplitz: "lags",
     Factored: "coordinates core",
-    Observable: "name radius is_hamiltonian is_measured",
+    Observable: "name radius is_hamiltonian is_measured centre",
     EnergyBand: "low high mean spread",
     ShotNoise: "b a phases mirrored",
     ObservableNoise: "offset parts",

@@ -64,7 +64,8 @@ class Problem:
             name = "H" if is_hamiltonian else short_name(operator, self.wires) or f"O{number}"
             if len(self.names) == len(self.observables):
                 name = self.names[number]
-            described.append(Observable(name, operator.one_norm, is_hamiltonian))
+            radius, centre = operator.one_norm, operator.constant
+            described.append(Observable(name, radius, is_hamiltonian, centre=centre))
         return tuple(described)
 
     def fingerprints(self) -> dict[str, str]:

@@ -16,21 +16,15 @@ from pl_dde.data.interpolation import refine
 from pl_dde.data.resources import Resources
 from pl_dde.data.result import Result, error_fields
 from pl_dde.estimators.base import Estimate
-from pl_dde.estimators.extrapolation.richardson import (
-    StepFit,
-    exact_reference,
-    growth_of_terms,
-    summed_runs,
-)
+from pl_dde.estimators.extrapolation.richardson import StepFit, exact_reference, summed_runs
 from pl_dde.estimators.resolved import estimate_level
-from pl_dde.estimators.spectral.energies import hamiltonian_correlator
 from pl_dde.estimators.spectral.targets import choose_level
 
 Run = TypeVar("Run", Correlators, Result)
 
 # A remaining error above this share of an observable's range is a warning too.
 _REMAINDER_LIMIT = 0.02
-# As for a single run: room for the error of the comparison itself.
+# As for a single run: room for the error of the estimate itself.
 _MARGIN = 1.25
 
 
@@ -45,7 +39,7 @@ def extrapolate_trotter(runs: Iterable[Run]) -> Run:
     Hamiltonian, the state and the observables are all real. Order 2 takes 2 and 4, and order 4
     takes 4 and 6. What remains stands under ``"evolution"`` in the error budget. Runs without shots
     that were compared with the exact evolution show it. Otherwise the fitted terms predict the
-    first that is left out.
+    first that is left out, level by level.
 
     Args:
         runs: Two or more `Result` objects, or two or more `Correlators`, that differ in ``steps``.
@@ -135,15 +129,6 @@ def _data(run: Correlators | Result) -> Dataset:
     return data.unrefined or data
 
 
-def _fit(methods: Sequence[Mapping[str, Any]], *, is_stationary: bool = False) -> StepFit:
-    """A stationary quantity, as <H> is in an eigenstate, errs to second order in the state."""
-    order = methods[0]["order"]
-    # In a real problem the leading error of order 1 is imaginary, and cancels in an estimate.
-    cancels = order == 1 and all(method.get("real", True) for method in methods)
-    power = 2 * order if is_stationary or cancels else order
-    return StepFit.through([method["steps"] for method in methods], power, is_even=order > 1)
-
-
 def _merged_method(methods: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """What differs between the runs, as the steps do, becomes a list."""
     columns = {key: [method.get(key) for method in methods] for key in methods[0]}
@@ -152,7 +137,7 @@ def _merged_method(methods: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 def _extrapolated_data(runs: Sequence[Correlators]) -> Correlators:
     methods = [run.method for run in runs]
-    data = summed_runs(_fit(methods), [_data(run) for run in runs])
+    data = summed_runs([_data(run) for run in runs])
     method = _merged_method(methods)
     factor = method.pop("refined", 1)
     return wrap(refine(replace(data, method=method), factor))
@@ -160,7 +145,8 @@ def _extrapolated_data(runs: Sequence[Correlators]) -> Correlators:
 
 def _extrapolated_result(results: Sequence[Result]) -> Result:
     finest, data, methods = results[-1], _data(results[-1]), [run.method for run in results]
-    plain, energy_fit = _fit(methods), _fit(methods, is_stationary=_has_mean_energy(data))
+    runs = [_data(run) for run in results]
+    plain, energy_fit = StepFit.through(runs), StepFit.through(runs, is_energy=True)
     # A column for each observable, and a last one for the energy.
     numbers = np.array([np.append(run.value, run.energy) for run in results])
     is_energy = np.isclose(numbers, numbers[:, -1:], rtol=1e-12, atol=0).all(axis=0)
@@ -170,13 +156,16 @@ def _extrapolated_result(results: Sequence[Result]) -> Result:
     resolved = [_resolved(_data(run), run.energy) for run in results]
     if exact := exact_reference(data):
         limits = (weights * [_numbers(one) for one in resolved]).sum(axis=0)
-        remainder = _MARGIN * abs(limits - _numbers(_resolved(exact, limits[-1])))
+        remainder = abs(limits - _numbers(_resolved(exact, limits[-1])))
     else:
-        first_terms = plain.terms[0] @ np.column_stack([numbers[:, :-1] / radii, overlaps])
-        growth = growth_of_terms(plain, data, abs(first_terms).max())
-        pairs = zip(fits, numbers.T, strict=True)
-        remainder = np.array([np.linalg.norm(f.remainders(growth) @ own) for f, own in pairs])
-    errors = replace(_carried_errors(results, resolved, weights), evolution=remainder)
+        # An overlap is known about as well as the least accurate value.
+        noise = np.array([np.atleast_1d(run.stderr) for run in results]) / radii
+        shares = np.c_[numbers[:, :-1] / radii, overlaps]
+        growth = plain.growth(data, shares, np.c_[noise, noise.max(axis=1)])
+        coarsest = np.append(resolved[0].budget.evolution, resolved[0].energy_budget.evolution)
+        columns = zip(fits, numbers.T, coarsest, strict=True)
+        remainder = np.array([fit.remainder(own, growth, size) for fit, own, size in columns])
+    errors = replace(_carried_errors(results, resolved, weights), evolution=_MARGIN * remainder)
     limits, budget = (weights * numbers).sum(axis=0), errors.map(itemgetter(slice(-1)))
     value, energy = limits[:-1], float(limits[-1])
     overlap = float(np.clip(plain.weights @ overlaps, 0, 1))
@@ -224,12 +213,6 @@ def _resolved(data: Dataset, energy: float) -> Estimate:
 
 def _numbers(found: Estimate) -> RealArray:
     return np.append(found.value, found.level.energy)
-
-
-def _has_mean_energy(data: Dataset) -> bool:
-    """Whether the energy is the mean of H. A measured one by lag assumes that H is conserved."""
-    h = hamiltonian_correlator(data)
-    return data.noise is None and h is not None and (h is data.h or not h.is_by_lag)
 
 
 def _result_warnings(results: Sequence[Result], is_poor: bool) -> tuple[str, ...]:

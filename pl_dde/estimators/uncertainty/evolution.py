@@ -10,6 +10,8 @@ import numpy as np
 
 from pl_dde._utils.arrays import Array, ComplexArray, IntArray, RealArray
 from pl_dde.data.dataset import Comparison, Dataset
+from pl_dde.data.grid import TimeGrid
+from pl_dde.data.matrices import Factored, Toeplitz
 from pl_dde.estimators.base import Target
 from pl_dde.estimators.spectral.energies import hamiltonian_correlator, level_energies, period
 from pl_dde.estimators.spectral.levels import find_levels, phased
@@ -19,9 +21,9 @@ from pl_dde.estimators.uncertainty.window import nearest_gap
 # Under shots a known bias and the scatter make up the root mean square error. Without shots there
 # is no scatter to cover the error of the comparison itself, so this margin does.
 _MARGIN = 1.25
-# An error d in a state moves an observable by at most 2 d times its radius. Spread over L levels
-# with random signs it does so by about d / sqrt(L) times the radius. Errors are not wholly random,
-# so that share has a floor. `python benchmarks/calibration.py evolutions` checks it.
+# An error d in a state moves an observable by at most 2 d times its standard deviation. Spread
+# over L levels with random signs it does so by about d / sqrt(L) times that. Errors are not wholly
+# random, so that share has a floor. `python benchmarks/calibration.py evolutions` checks it.
 _LEAST_SHARE = 0.25
 
 
@@ -78,6 +80,18 @@ def matching_levels(data: Dataset, levels: IntArray, other: Dataset) -> tuple[In
     return matches, distances[:, matches].argmin(axis=0) == levels
 
 
+def levels_alone(data: Dataset, energies: RealArray, overlaps: RealArray, cores: Array) -> Dataset:
+    """A variant of the data that holds only some levels, given each observable between them."""
+    # Its grid differs from that of the data, as the two do not hold the same levels.
+    dt = data.grid.dt
+    grid = TimeGrid(dt * (len(data.grid) // 2 + 1 if len(energies) > 1 else 1), dt)
+    phases = np.exp(-1j * dt * np.outer(np.arange(len(grid)), energies))
+    b, h = Toeplitz(phases @ overlaps), Toeplitz(phases @ (overlaps * energies))
+    coordinates = np.sqrt(overlaps)[:, None] * np.exp(-1j * np.outer(energies, grid.times))
+    a = tuple(Factored(coordinates, core) for core in cores)
+    return Dataset(grid, a, b, data.observables, data.single, h, data.band)
+
+
 def true_overlap(data: Dataset, target: Target) -> float:
     """For an evolution that has lost the state: the target's overlap in a comparison, or NaN."""
     for comparison in data.comparisons:
@@ -105,10 +119,10 @@ def plain_errors(data: Dataset, levels: IntArray, reading: Reading) -> Errors:
         means = np.hypot(means, np.minimum(mismatch + own.generator, most))
         aliased = np.clip(mismatch - own.generator, 0, most) / period(data)
         states = np.hypot(states, 2 * np.sqrt(aliased))
-    radii = np.array([observable.radius for observable in data.observables])
-    pairs = np.hypot(states[:, None], states) / np.sqrt(2)
+    one_side = states[:, None] * _slopes(data, reading, states)
+    pairs = np.hypot(one_side, one_side.swapaxes(1, 2)) / np.sqrt(2)
     share = max(_LEAST_SHARE, max(1, find_levels(data).populated.sum() - 1) ** -0.5)
-    return Errors(share * radii[:, None, None] * pairs, phases, means)
+    return Errors(share * pairs, phases, means)
 
 
 def decay_errors(data: Dataset, levels: IntArray, reading: Reading) -> Errors:
@@ -155,6 +169,19 @@ def _counterparts(
     elements, h = np.array([a.sandwich(filters) for a in other.a]), hamiltonian_correlator(other)
     means = phases if h is None else h.sandwich(filters).diagonal().real
     return Reading(elements, phases, means), is_held
+
+
+def _slopes(data: Dataset, reading: Reading, state_errors: RealArray) -> RealArray:
+    """The most that ``<m|O|n>`` can change by, over the error of m: the norm of ``(O - O_mm) n``.
+
+    A mean near an end of the spectrum leaves little room for a variance (Bhatia and Davis). A
+    state's error d makes room for a standard deviation of 2 d times the radius.
+    """
+    radii, centres = np.array([(o.radius, o.centre) for o in data.observables], float).T[..., None]
+    means = reading.elements.diagonal(axis1=1, axis2=2).real
+    room = np.maximum(radii**2 - np.nan_to_num(means - centres) ** 2, 0)
+    variances = room + (2 * state_errors * radii) ** 2
+    return np.asarray(np.sqrt(variances[:, None, :] + (means[:, :, None] - means[:, None, :]) ** 2))
 
 
 def _drift(data: Dataset, levels: IntArray) -> RealArray:

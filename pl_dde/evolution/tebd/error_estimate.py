@@ -3,16 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from pl_dde._utils.arrays import ComplexArray
 from pl_dde._utils.threads import one_blas_thread
 from pl_dde.data.dataset import Comparison, Dataset
-from pl_dde.data.grid import TimeGrid
-from pl_dde.data.matrices import Factored
+from pl_dde.estimators.uncertainty.evolution import levels_alone
 from pl_dde.problem.problem import Problem
-from pl_dde.simulation.krylov.correlators import stationary_matrix
 from pl_dde.simulation.mps.chain import Chain, Truncation
 from pl_dde.simulation.mps.contraction import Mpo, Tensors, element, elements, largest_bond, to_mpo
 from pl_dde.simulation.mps.dmrg import nearest_vector, sweeps
@@ -24,6 +23,8 @@ _STRIDE = 4
 # The sweeps may lose this share of the weight that the evolution has got wrong, or rounding error.
 _SWEEP_LOSS, _MIN_SWEEP_CUTOFF = 1e-5, 1e-24
 _MIN_SWEEP_BOND, _MAX_SWEEP_BOND = 32, 96
+# Sweeps end when the last has made this share of the whole move. The bar's margin covers the rest.
+_SETTLED, _MOST_SWEEPS = 0.1, 6
 
 
 def swept_comparison(
@@ -46,24 +47,31 @@ def swept_comparison(
         energies = np.array([element(state, mpo, state).real for state in states])
         cores = [elements(states, to_mpo(operator), states) for operator in problem.observables]
     energies += problem.hamiltonian.constant
-    # The grid differs from that of the data, as the two do not hold the same levels.
-    grid = TimeGrid(
-        data.grid.dt * (len(data.grid) // 2 + 1 if len(levels) > 1 else 1), data.grid.dt
-    )
     overlaps = np.array([overlap for _, overlap in levels])
-    b, h = (stationary_matrix(energies, w, grid, 0.0) for w in (overlaps, overlaps * energies))
-    coordinates = np.sqrt(overlaps)[:, None] * np.exp(-1j * np.outer(energies, grid.times))
-    a = tuple(Factored(coordinates, core) for core in cores)
-    variant = Dataset(grid, a, b, data.observables, data.single, h, data.band)
-    return Comparison("evolution", 1.0, variant)
+    return Comparison("evolution", 1.0, levels_alone(data, energies, overlaps, np.array(cores)))
 
 
 def _swept(mpo: Mpo, state: Tensors, error: float) -> Tensors:
-    """The state after a sweep there and back, with the phase that it had."""
+    """The state once sweeps no longer move it by much, with the phase that it had.
+
+    One sweep removes the distant levels. A near one leaves so small a residual that the solver
+    turns to it only in the next.
+    """
     cutoff = max(_SWEEP_LOSS * error**2 / len(state), _MIN_SWEEP_CUTOFF)
     bond = min(max(2 * largest_bond(state), _MIN_SWEEP_BOND), _MAX_SWEEP_BOND)
-    first, *rest = next(sweeps(mpo, list(state), Truncation(bond, cutoff), nearest_vector)).tensors
-    return [first * np.exp(1j * np.angle(element([first, *rest], None, state))), *rest]
+    better = sweeps(mpo, list(state), Truncation(bond, cutoff), nearest_vector)
+    latest = state
+    for swept in islice(better, _MOST_SWEEPS):
+        before, latest = latest, swept.tensors
+        if _distance(before, latest) <= _SETTLED * _distance(state, latest):
+            break
+    return [latest[0] * np.exp(1j * np.angle(element(latest, None, state))), *latest[1:]]
+
+
+def _distance(first: Tensors, second: Tensors) -> float:
+    """The sine of the angle between two states."""
+    norms = abs(element(first, None, first) * element(second, None, second))
+    return math.sqrt(max(1 - abs(element(first, None, second)) ** 2 / norms, 0.0))
 
 
 class TrotterError:

@@ -76,6 +76,11 @@ class FormulaError:
         """Whether all terms commute."""
         return not len(self._typical.rates)
 
+    @property
+    def rate(self) -> float:
+        """The typical angular frequency of the transitions that a step must follow."""
+        return max(each.rms_rate for each in self._all)
+
     def generator(self, step: float) -> float:
         """The norm of ``(H' - H) psi``, where a step of this length is ``exp(-iH' step)``."""
         return max(self._misstated(each, step) for each in self._all)

@@ -174,7 +174,8 @@ class _TrotterPropagator(Propagator):
     @cached_property
     def _identity(self) -> dict[str, Any]:
         is_real = self.problem.is_real(may_simulate=self.context.may_simulate)
-        return {"problem": digest(self.problem.fingerprints())[:12], "real": is_real}
+        problem = digest(self.problem.fingerprints())[:12]
+        return {"problem": problem, "real": is_real, "rate": self._error.rate}
 
     @cached_property
     def _band(self) -> EnergyBand:

@@ -6,8 +6,7 @@ import pennylane as qp
 import pytest
 
 import pl_dde as dde
-from pl_dde.evolution.base import Propagator
-from tests import dense
+from tests import calibration, dense
 
 GRID = dde.TimeGrid(8, 0.5)
 REAL = qp.Z(0) + 0.5 * qp.X(0), "1"
@@ -157,36 +156,8 @@ def test_other_arguments_are_refused():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["results", "entries"])
-def test_without_an_exact_evolution_the_bars_stay_near_the_true_error(kind, monkeypatch):
-    monkeypatch.setattr(Propagator, "is_comparable", False)
-    ratios = []
-    for seed in range(36):
-        rng = np.random.default_rng(seed)
-        hamiltonian, observable = (dense.random_hamiltonian(rng, 3, 7) for _ in range(2))
-        if seed % 2:
-            hamiltonian = dde.models.heisenberg(3, J=rng.uniform(0.2, 1), seed=seed)
-        energies, vectors, _ = dense.eigensystem(hamiltonian, "000")
-        state = vectors[:, seed % 8] + 0.4 * dense.random_state(rng, 3)
-        order, steps = [(2, (2, 4)), (2, (2, 3, 4)), (1, (8, 16, 32))][seed % 3]
-        step = 5 / np.ptp(energies)
-        results = runs(
-            (hamiltonian, state),
-            [observable, qp.Z(0)],
-            steps,
-            order,
-            grid=dde.TimeGrid(12 * step, step),
-        )
-        with warnings.catch_warnings(action="ignore", category=dde.DistillationWarning):
-            if kind == "results":
-                limit = dde.extrapolate_trotter(results)
-            else:
-                limit = dde.estimate(dde.extrapolate_trotter([run.data for run in results]))
-        level = dense.dominant(hamiltonian, state)
-        truth = [level.expectation(observable), level.expectation(qp.Z(0)), level.energy]
-        misses = abs(np.append(limit.value, limit.energy) - truth)
-        if np.diff(energies).min() > 1e-3:
-            ratios += list((np.append(limit.error, limit.energy_error) / misses)[misses > 1e-10])
-    assert len(ratios) > 50
-    assert np.mean(np.array(ratios) > 0.5) >= 0.9
-    assert np.median(ratios) <= 7
+def test_without_an_exact_evolution_the_bars_stay_near_the_true_error():
+    for misses in calibration.extrapolated_blindly(range(36)):
+        assert len(misses.misses) > 50
+        assert misses.within(2) >= 0.95
+        assert misses.excess <= 5

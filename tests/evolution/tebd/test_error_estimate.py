@@ -25,16 +25,13 @@ def bars_over_errors(seed):
     return result.error / abs(result.value - [level.expectation(o) for o in observables])
 
 
-TOO_NARROW = pytest.mark.xfail(reason="A sweep's bar holds for 93% of values.", strict=True)
-
-
 @pytest.mark.parametrize(
     ("limit", "count"),
     [
         pytest.param(0, 2, id="by a sweep"),
         pytest.param(12, 2, id="by exact evolution"),
-        pytest.param(0, 24, id="by a sweep, many", marks=[pytest.mark.slow, TOO_NARROW]),
-        pytest.param(12, 24, id="by exact evolution, many", marks=pytest.mark.slow),
+        pytest.param(0, 24, id="by a sweep, many", marks=pytest.mark.slow),
+        pytest.param(12, 12, id="by exact evolution, many", marks=pytest.mark.slow),
     ],
 )
 def test_error_bars_are_honest_and_sharp(limit, count, monkeypatch):
