@@ -2,7 +2,9 @@
 
 import argparse
 import sys
+import time
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -86,35 +88,42 @@ def two_bitstring_rows(runs, samples):
         yield label, "`Resolved`", f"{rms_error(run, dde.Resolved()):.1e}", "", ""
 
 
+def processor_time(function, *arguments, **keywords):
+    """The seconds and the result. TEBD runs on one thread, so other work hardly changes them."""
+    start = time.process_time()
+    result = function(*arguments, **keywords)
+    return time.process_time() - start, result
+
+
 def against_exact(n):
     chain, grid = dde.models.heisenberg(n, periodic=False, seed=1), dde.TimeGrid(20, 0.5)
     bits = dde.mps.dominant_bitstring(dde.mps.ground_state(chain).state)
-    found, exact = (
-        dde.measure(chain, bits, [chain, qp.Z(n // 2)], evolution=evolution, grid=grid)
-        for evolution in (dde.TEBD(cutoff=1e-14, step=0.125), dde.Exact())
+    measure = partial(dde.measure, chain, bits, [chain, qp.Z(n // 2)], grid=grid)
+    seconds, found = processor_time(measure, evolution=dde.TEBD(cutoff=1e-14, step=0.125))
+    exact = measure(evolution=dde.Exact())
+    error = max(abs(found.A - exact.A).max(), abs(found.B - exact.B).max())
+    return f"{error:.0e}", "", "", found.method["bond"], grid.t_max, f"{seconds:.0f}"
+
+
+def distilled(truth, target, *problem):
+    seconds, result = processor_time(
+        dde.distill, *problem, evolution=dde.TEBD(), estimator=dde.Resolved(target)
     )
-    return max(abs(found.A - exact.A).max(), abs(found.B - exact.B).max()), None
+    errors = (f"{np.max(error):.0e}" for error in (abs(result.value - truth), result.error))
+    effort = result.method["bond"], f"{result.data.grid.t_max:.0f}", f"{seconds:.0f}"
+    return *errors, len(result.warnings), *effort
 
 
 def against_dmrg(n, kind):
     chain = lattice(kind, n)
     ground = dde.mps.ground_state(chain, cutoff=1e-10)
-    bits = dde.mps.dominant_bitstring(ground.state)
-    result = dde.distill(chain, bits, evolution=dde.TEBD(), estimator=dde.Resolved("lowest"))
-    return abs(result.value - ground.energy), result.error
+    return distilled(ground.energy, "lowest", chain, dde.mps.dominant_bitstring(ground.state))
 
 
 def against_free_fermions(n, flipped):
-    chain = XXChain(n)
+    chain, spins = XXChain(n), [qp.Z(j) for j in range(n)]
     bits = chain.bits(*flipped)
-    result = dde.distill(
-        chain.hamiltonian,
-        bits,
-        [qp.Z(j) for j in range(n)],
-        evolution=dde.TEBD(),
-        estimator=dde.Resolved(chain.energy(bits)),
-    )
-    return abs(result.value - chain.magnetisation(bits)).max(), result.error.max()
+    return distilled(chain.magnetisation(bits), chain.energy(bits), chain.hamiltonian, bits, spins)
 
 
 def accuracy_cases(n):
@@ -138,9 +147,8 @@ def accuracy_cases(n):
 
 
 def accuracy_row(label, case, qubits, *more):
-    seconds, gigabytes, (error, bar) = in_fresh_process(case, qubits, *more)
-    bar = "" if bar is None else f"{bar:.0e}"
-    return label, qubits, f"{error:.0e}", bar, f"{seconds:.0f}", f"{gigabytes:.1f}"
+    _, gigabytes, columns = in_fresh_process(case, qubits, *more)
+    return label, qubits, *columns, f"{gigabytes:.1f}"
 
 
 def quench_by_pl_dde(chain, bits, bond, step, steps):
@@ -197,8 +205,8 @@ if __name__ == "__main__":
         parser.error(f"no such row: {' '.join(sorted(unknown))}")
     rows, n = options.rows or [name for name in names if name != "crowded"], SIZES[options.size][0]
     if cases := [case for name, case in accuracy_cases(n).items() if name in rows]:
-        header = "Case", "Qubits", "Error", "Error bar", "Time (s)", "GB"
-        print_table(header, [accuracy_row(*case) for case in cases])
+        header = "Case", "Qubits", "Error", "Error bar", "Warnings", "Bond", "`t_max`", "Time (s)"
+        print_table([*header, "GB"], [accuracy_row(*case) for case in cases])
     if "tenpy" in rows:
         header = "Qubits", "`max_bond`", "pl_dde (s)", "Bond", "Error", "TeNPy (s)", "Bond", "Error"
         print_table([*header, "Speed-up"], list(quench_rows(min(n, 40))))

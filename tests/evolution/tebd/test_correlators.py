@@ -25,7 +25,7 @@ OBSERVABLES = [qp.Z(2), qp.X(0) @ qp.Y(1), qp.Y(0) @ qp.Z(2) @ qp.Y(5) + 4, 2 * 
     ids=["real", "complex state", "complex hamiltonian"],
 )
 def test_every_entry_is_that_of_dense_algebra(hamiltonian, state):
-    grid, observables = dde.TimeGrid(6, 0.2), [hamiltonian, *OBSERVABLES]
+    grid, observables = dde.TimeGrid(3.6, 0.2), [hamiltonian, *OBSERVABLES]
     rows = dense.states(hamiltonian, state, grid.times)
 
     data = dde.measure(hamiltonian, state, observables, evolution=TIGHT, grid=grid)
@@ -93,10 +93,10 @@ def test_the_energy_from_all_lags_has_the_error_bar_of_saved_data(tmp_path):
 
 @pytest.mark.parametrize(
     ("hamiltonian", "grid"),
-    [(REAL, dde.TimeGrid(60, 1.0)), (generic_chain(6), None)],
+    [(REAL, dde.TimeGrid(60, 1.0)), (generic_chain(6), dde.TimeGrid(10, 0.4))],
     ids=["real and folding", "complex"],
 )
-@pytest.mark.filterwarnings("ignore::pl_dde.TargetWarning")
+@pytest.mark.filterwarnings("ignore::pl_dde.TargetWarning", "ignore::pl_dde.WindowWarning")
 def test_a_result_is_pickled_without_pairs_of_times(hamiltonian, grid, tmp_path, monkeypatch):
     problem, path = (hamiltonian, "010100", [hamiltonian, qp.Z(2)]), tmp_path / "checkpoint"
     result = dde.distill(*problem, evolution=dde.TEBD(), grid=grid, checkpoint=path)

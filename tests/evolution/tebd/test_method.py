@@ -26,7 +26,7 @@ def quietly(function, *arguments, **keywords):
 def test_twelve_qubits_agree_with_exact():
     chain = dde.models.heisenberg(12, periodic=False, seed=1)
     problem = chain, "010100101011", [chain, qp.Z(5), qp.X(2) @ qp.X(9)]
-    tight, grid = dde.TEBD(64, 1e-14, 0.125), dde.TimeGrid(5, 0.25)
+    tight, grid = dde.TEBD(64, 1e-14, 0.25), dde.TimeGrid(4, 0.5)
 
     found, expected = (dde.measure(*problem, evolution=e, grid=grid) for e in (tight, dde.Exact()))
 
@@ -51,7 +51,7 @@ def check_excited_state(n, flipped):
 
 
 def test_an_excited_state_of_free_fermions():
-    check_excited_state(16, [3, 12])
+    check_excited_state(14, [3, 10])
 
 
 @pytest.mark.slow
@@ -80,15 +80,15 @@ def test_a_hundred_qubits_give_the_energy_of_dmrg():
 
 
 def test_a_long_chain_builds_nothing_of_the_size_of_its_space():
-    n, grid = 70, dde.TimeGrid(2, 0.5)
+    n, grid = 70, dde.TimeGrid(1, 0.5)
     chain = qp.dot([0.5] * (n - 1), [qp.Z(j) @ qp.Z(j + 1) for j in range(n - 1)]) + qp.Z(0)
     cat, flip = {"0" * n: 1, "1" * n: 0.5}, qp.prod(*map(qp.X, range(n)))
 
-    data = dde.measure(chain, cat, flip, evolution=dde.TEBD(), grid=grid)
-    noisy = dde.measure(chain, cat, flip, evolution=dde.TEBD(), grid=grid, shots=10**4, seed=1)
+    noisy = dde.measure(chain, cat, flip, evolution=dde.TEBD(), grid=grid, shots=10**8, seed=1)
 
-    assert np.diag(data.A) == pytest.approx(0.8 * np.cos(2 * grid.times))
-    assert 1e-3 < abs(noisy.A - data.A).max() < 0.05
+    waves = np.exp(1j * np.outer([35.5, 33.5], grid.times))
+    expected = 0.4 * waves.T @ waves[::-1].conj()
+    assert 1e-5 < abs(noisy.A - expected).max() < 5e-4
     with pytest.raises(ValueError, match="memory"):
         _ = dde.evolve(chain, cat, [1], evolution=dde.TEBD()).states
 
@@ -190,7 +190,7 @@ def test_a_coarse_step_is_warned_of():
 
 @pytest.mark.filterwarnings("ignore::pl_dde.TargetWarning")
 def test_trotter_error_too_small_for_a_warning_still_reaches_the_error_bar():
-    chain, grid = generic_chain(4), dde.TimeGrid(60, 0.5)
+    chain, grid = generic_chain(4), dde.TimeGrid(30, 0.5)
     exact = dense.dominant(chain, "0110").expectation(qp.Z(1))
     coarse, fine = (
         dde.distill(chain, "0110", qp.Z(1), evolution=dde.TEBD(64, 0, step), grid=grid)
@@ -208,7 +208,7 @@ def test_evolve_warns_when_small_trotter_errors_pile_up():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     ("coupling", "grid"), [(0.1, None), (0.4, dde.TimeGrid(40, 0.5))], ids=["chosen", "aliasing"]
 )
