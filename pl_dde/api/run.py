@@ -9,6 +9,7 @@ from pl_dde.api.context import mitigation_setting, open_machine
 from pl_dde.api.measuring_grid import experiment_for
 from pl_dde.api.simulation_checks import with_hindsight
 from pl_dde.api.simulation_grid import converged_correlators
+from pl_dde.circuits.symmetries import taper
 from pl_dde.data.dataset import Dataset
 from pl_dde.estimators.base import Needs
 from pl_dde.evolution.base import Propagator, start
@@ -94,6 +95,10 @@ def set_up(
         )
         scale = max(observable.one_norm for observable in problem.observables)
         record = {"predicted_error": design.error * scale, "tapered": design.scheme.is_tapered}
+    elif is_planned and isinstance(config.evolution, AdaptiveMcLachlan):
+        # A qubit that symmetry fixes only adds noise, but the words of a user's pool need it.
+        whole, problem = problem, problem if config.evolution.pool else taper(problem)
+        record = {"tapered": problem is not whole}
     elif config.protocol is not None:
         problem = config.protocol._prepared(problem)
     steps = default_steps(context) if steps is None else steps
