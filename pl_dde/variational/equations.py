@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_dde._utils.arrays import ComplexArray, RealArray
+from pl_dde._utils.jit import kernel
 from pl_dde.pauli import PauliSum, PauliWord, index_masks, parity_signs
 from pl_dde.simulation.pauli_sum import CompiledSum
 from pl_dde.variational.compiler.ansatz import CompiledAnsatz
@@ -158,8 +159,7 @@ class SimulatedEquations(Equations):
         return matrix.T @ matrix
 
     def length(self, change: RealArray) -> float:
-        across, along = self._last.matrix @ change[:-1], self._last.connection @ change[:-1]
-        return math.sqrt(across @ across + (along - change[-1]) ** 2)
+        return _length(self._last.matrix.T, self._last.connection, change)
 
     def extended(self, words: tuple[PauliWord, ...]) -> tuple[RealArray, RealArray]:
         require_room_for_tangents(self.ansatz, len(self._params) + len(words))
@@ -187,11 +187,9 @@ class SimulatedEquations(Equations):
             # The direction along the state comes back as one more equation.
             along = np.append(target, 0.0 if self.imaginary else energy + self._constant)
             rates = least_squares(np.vstack([matrix, connection]), along, self.regularization)
-        missed = matrix @ rates - target
-        self.residual = Residual(
-            float(missed @ missed), float(target @ target), energy, math.sqrt(rates @ rates)
-        )
-        return rates, float(connection @ rates)
+        square, variance, speed, along_state = _motion(matrix.T, target, connection, rates)
+        self.residual = Residual(square, variance, energy, speed)
+        return rates, along_state
 
     def _take_ansatz(self, ansatz: CompiledAnsatz) -> None:
         self.ansatz, self._kernel = ansatz, TangentKernel(ansatz, self.traceless)
@@ -199,6 +197,27 @@ class SimulatedEquations(Equations):
     def _take_hamiltonian(self) -> None:
         if self.drive is not None:
             self._kernel.hamiltonian = CompiledSum(self.traceless)
+
+
+@kernel(fastmath={"contract", "reassoc"})
+def _motion(
+    tangents: RealArray, target: RealArray, connection: RealArray, rates: RealArray
+) -> tuple[float, float, float, float]:
+    """The squared norms of the missed motion and of `target`, the rates' norm, and m . rates."""
+    missed, square, variance, speed, along = -target, 0.0, 0.0, 0.0, 0.0
+    for row in range(len(tangents)):
+        speed, along = speed + rates[row] ** 2, along + connection[row] * rates[row]
+        for index in range(len(missed)):
+            missed[index] += rates[row] * tangents[row, index]
+    for index in range(len(missed)):
+        square, variance = square + missed[index] ** 2, variance + target[index] ** 2
+    return square, variance, math.sqrt(speed), along
+
+
+@kernel()
+def _length(tangents: RealArray, connection: RealArray, change: RealArray) -> float:
+    across, _, _, along = _motion(tangents, np.zeros(tangents.shape[1]), connection, change)
+    return math.sqrt(across + (along - change[-1]) ** 2)
 
 
 def _final_tangents(ansatz: CompiledAnsatz, params: RealArray) -> tuple[ComplexArray, ComplexArray]:

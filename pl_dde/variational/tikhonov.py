@@ -1,17 +1,23 @@
 """Regularised solves of McLachlan's linear system."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import blas, lapack
+from scipy.linalg import cho_factor, cho_solve
 
 from pl_dde._utils.arrays import RealArray
 from pl_dde._utils.checks import positive_number
 from pl_dde.problem.tensors import to_numpy
+from pl_dde.variational.kernels.cholesky import gram_solve
 
 # Relative to the largest eigenvalue of a metric, anything below this is rounding.
 _ROUNDING = 1e-12
+# A shift of this part of the trace, which bounds that eigenvalue, keeps Cholesky's method safe.
+_LEAST_SHIFT = 1e-13
+# More entries no longer fit in the cache, where BLAS does better.
+_SMALL_MATRIX = 40_000
 
 
 def tikhonov_solve(metric: ArrayLike, force: ArrayLike, regularization: float = 1e-6) -> RealArray:
@@ -95,23 +101,16 @@ def least_squares(matrix: RealArray, target: RealArray, regularization: float) -
     Of the two forms ``(M'M + l)^-1 M' b`` and ``M' (MM' + l)^-1 b`` it takes the smaller.
     """
     is_wide = matrix.shape[0] < matrix.shape[1]
-    # BLAS copies nothing if it is given whichever of M and M' is in Fortran order.
-    is_fortran = matrix.flags.f_contiguous
-    gram = blas.dsyrk(
-        1.0, matrix if is_fortran else matrix.T, trans=is_wide != is_fortran, lower=True
-    )
-    solution = _shifted_solve(gram, target if is_wide else target @ matrix, regularization)
-    return solution @ matrix if is_wide else solution
-
-
-def _shifted_solve(lower: RealArray, right: RealArray, shift: float) -> RealArray:
-    diagonal = lower.ravel("K")[:: len(lower) + 1]
-    if shift <= _ROUNDING * diagonal.sum():
-        return damped_spectrum(lower, shift).solve(right)
-    diagonal += shift
-    factor, failed = lapack.dpotrf(lower, lower=True, clean=False, overwrite_a=True)
-    if failed:
+    tall, right = (matrix.T, target) if is_wide else (matrix, target @ matrix)
+    entries = tall.ravel("K")
+    if not math.isfinite(trace := entries @ entries):
         raise np.linalg.LinAlgError("The metric of the ansatz is not finite.")
-    return np.asarray(
-        blas.dtrsv(factor, blas.dtrsv(factor, right, lower=True), lower=True, trans=True)
-    )
+    if regularization <= _LEAST_SHIFT * trace:
+        solution = damped_spectrum(tall.T @ tall, regularization).solve(right)
+    elif tall.size <= _SMALL_MATRIX:
+        solution = gram_solve(np.ascontiguousarray(tall), right, regularization)
+    else:
+        gram = tall.T @ tall
+        gram.flat[:: len(gram) + 1] += regularization
+        solution = cho_solve(cho_factor(gram.T, lower=True, overwrite_a=True), right)
+    return tall @ solution if is_wide else solution

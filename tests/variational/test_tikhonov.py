@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pl_dde as dde
+from pl_dde.variational.tikhonov import least_squares
 
 
 @pytest.mark.parametrize("rank", [2, 5])
@@ -38,3 +39,14 @@ def test_takes_the_shapes_of_pennylanes_metric_tensor():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         dde.tikhonov_solve(*arguments)
+
+
+@pytest.mark.parametrize("shift", [0.0, 1e-3])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("shape", [(4, 1), (4, 13), (16, 9), (128, 144), (37, 24), (256, 170)])
+def test_least_squares_of_any_shape(shape, order, shift):
+    rng = np.random.default_rng(0)
+    matrix, target = rng.normal(size=shape).copy(order), rng.normal(size=shape[0])
+    stacked = np.vstack([matrix, np.sqrt(shift) * np.eye(shape[1])])
+    expected = np.linalg.lstsq(stacked, np.append(target, np.zeros(shape[1])))[0]
+    np.testing.assert_allclose(least_squares(matrix, target, shift), expected, atol=1e-9)

@@ -7,17 +7,16 @@ and is not touched before.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pl_dde._utils.arrays import Array, ComplexArray, IntArray, RealArray
 from pl_dde._utils.jit import kernel
 from pl_dde.variational.kernels.fusion import FIXED, MAX_RUN, Run, StoredRotation
+from pl_dde.variational.kernels.lanes import LANES, add_scaled, load, padded, store, zeros
 
 MAX_KINDS = 2**MAX_RUN
-# Doubles in a vector register. Widths are multiples of this, so no loop has a scalar remainder.
-_LANES = 4
 
 Entries = Mapping[int, Sequence[tuple[int, int]]]
 """For the slot of an angle: each ``(tangent, index of its weight)`` that the angle adds to."""
@@ -70,7 +69,7 @@ class Sweep:
         self._direction = -1.0 if inverse else 1.0
         self._tables.fixed_angles[:] *= self._direction
         self._heads, self._entries, self.tangents = _tabulate_entries(runs, entries, carried)
-        self.array = _aligned_zeros((2**n_qubits, 2, _padded(carried + len(self.tangents))))
+        self.array = _aligned_zeros((2**n_qubits, 2, padded(carried + len(self.tangents))))
 
     def run(self, states: ComplexArray, angles: RealArray, weights: RealArray) -> ComplexArray:
         """Return what the state in row 0 of `states` becomes. The other rows are carried."""
@@ -121,7 +120,7 @@ def _tabulate_entries(
     heads = []
     inserted: list[tuple[int, int, int]] = []
     for run in runs:
-        heads.append((len(inserted), _padded(carried + len(columns))))
+        heads.append((len(inserted), padded(carried + len(columns))))
         for place, rotation in enumerate(run.rotations):
             for tangent, weight in entries.get(rotation.slot, ()):
                 column = columns.setdefault(tangent, carried + len(columns))
@@ -132,10 +131,6 @@ def _tabulate_entries(
         np.array(inserted, dtype=np.uint64).reshape(-1, 3),
         np.array(list(columns), dtype=np.int64),
     )
-
-
-def _padded(width: int) -> int:
-    return -(-width // _LANES) * _LANES
 
 
 def _aligned_zeros(shape: tuple[int, ...]) -> RealArray:
@@ -278,16 +273,27 @@ def _sweep(
 
 @kernel(fastmath={"contract"})
 def _mix_columns(array: RealArray, flip: int, width: int, kinds: Array, matrices: Array) -> None:
+    half = array.shape[2]
     for number in range(len(kinds)):
         low, high = pair_indices(number, flip)
         a, b, c, d = _matrix(matrices, kinds[number], MAX_RUN)
-        for column in range(width):
-            ur, ui = array[low, 0, column], array[low, 1, column]
-            vr, vi = array[high, 0, column], array[high, 1, column]
-            array[low, 0, column] = a.real * ur - a.imag * ui + b.real * vr - b.imag * vi
-            array[low, 1, column] = a.real * ui + a.imag * ur + b.real * vi + b.imag * vr
-            array[high, 0, column] = c.real * ur - c.imag * ui + d.real * vr - d.imag * vi
-            array[high, 1, column] = c.real * ui + c.imag * ur + d.real * vi + d.imag * vr
+        first, second = 2 * half * np.int64(low), 2 * half * np.int64(high)
+        for column in range(0, width, LANES):
+            u = load(array, first + column), load(array, first + half + column)
+            v = load(array, second + column), load(array, second + half + column)
+            _store_sum(array, first + column, half, a, u, b, v)
+            _store_sum(array, second + column, half, c, u, d, v)
+
+
+@kernel()
+def _store_sum(
+    array: RealArray, at: int, half: int, a: complex, u: Any, b: complex, v: Any
+) -> None:
+    """Store ``a u + b v``, for u and v as the lanes of their real and imaginary parts."""
+    real = add_scaled(add_scaled(zeros(), a.real, u[0]), -a.imag, u[1])
+    imaginary = add_scaled(add_scaled(zeros(), a.real, u[1]), a.imag, u[0])
+    store(array, at, add_scaled(add_scaled(real, b.real, v[0]), -b.imag, v[1]))
+    store(array, at + half, add_scaled(add_scaled(imaginary, b.real, v[1]), b.imag, v[0]))
 
 
 @kernel(fastmath={"contract"})
