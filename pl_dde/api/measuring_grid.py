@@ -70,7 +70,12 @@ def _for_budget(budget: Budget, experiment: Experiment, needs: Needs) -> Experim
     if nodes is None or len(nodes.energies) == 1:
         return experiment
     t_max = min(grid.t_max, _PERIODS_OF_COSTLY_TIME * 2 * np.pi / hinted_gap(nodes, needs.target))
-    steps = max(math.ceil(t_max / grid.dt), _MEASURED_STEPS[0])
+    steps = math.ceil(t_max / grid.dt)
+    if not experiment.context.resumes_before_version_3:
+        # The path's noise lies at all frequencies, and a grid that is just fine enough for the
+        # levels folds it onto them. On the Hubbard dimer, half the step cuts the error to a third.
+        steps = max(steps, min(math.ceil(2 * t_max / grid.dt), (budget.times - 1) // 2))
+    steps = max(steps, _MEASURED_STEPS[0])
     return replace(experiment, grid=grid_of(steps, t_max / steps))
 
 

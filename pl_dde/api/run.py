@@ -97,7 +97,8 @@ def set_up(
         record = {"predicted_error": design.error * scale, "tapered": design.scheme.is_tapered}
     elif is_planned and isinstance(config.evolution, AdaptiveMcLachlan):
         # A qubit that symmetry fixes only adds noise, but the words of a user's pool need it.
-        whole, problem = problem, problem if config.evolution.pool else taper(problem)
+        keeps_wires = config.evolution.pool or context.resumes_before_version_3
+        whole, problem = problem, problem if keeps_wires else taper(problem)
         record = {"tapered": problem is not whole}
     elif config.protocol is not None:
         problem = config.protocol._prepared(problem)

@@ -25,7 +25,7 @@ from pl_dde._utils.files import CHECKPOINT_SIGNATURE, exclusive, sync, sync_fold
 MACHINE_KEY = "machine"
 """The record that describes the device. Like the first, it holds no work."""
 
-_VERSION = 2
+_VERSION = 3
 _SIGNATURE = CHECKPOINT_SIGNATURE + b"%d\n" % _VERSION
 _ANY_SIGNATURE = re.compile(CHECKPOINT_SIGNATURE + rb"(\d+)\n")
 _TASK_KEY = ""
@@ -158,8 +158,8 @@ class _CheckpointFile(Checkpoint):
         # A run that died while it created the file left only a part of the signature.
         if start.startswith(_SIGNATURE) or _SIGNATURE.startswith(start):
             return
-        if (match := _ANY_SIGNATURE.match(start)) and int(match[1]) == 1:
-            self.version = 1
+        if (match := _ANY_SIGNATURE.match(start)) and 0 < int(match[1]) < _VERSION:
+            self.version = int(match[1])
             return
         if match and int(match[1]) > _VERSION:
             raise ValueError(

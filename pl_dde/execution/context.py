@@ -53,6 +53,11 @@ class RunContext:
         """Whether the run must repeat the choices and the circuits in `pl_dde.version1`."""
         return self.checkpoint.version == 1
 
+    @property
+    def resumes_before_version_3(self) -> bool:
+        """Whether noisy variational equations must be treated as they were in older checkpoints."""
+        return self.checkpoint.version < 3
+
     def run(
         self,
         circuits: Iterable[LogicalCircuit],

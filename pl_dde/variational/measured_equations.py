@@ -39,9 +39,10 @@ _MAX_TERMS_TO_SQUARE = 300
 # An entry of the metric changes by about as much as the angles do. It is measured again once that
 # passes this many of its standard deviations.
 _STALE = 2.0
-# Noise spreads the metric's eigenvalues by up to this multiple of sqrt(parameters / shots), so
-# smaller ones are faded out. At half of it, noise in the redundant directions moves the state.
-_FADING = 0.5
+# Noise lifts the metric's zero eigenvalues to about this multiple of sqrt(parameters / shots), so
+# smaller ones are faded out. The fade must be steep: noise only makes a random walk, but what is
+# taken from the larger eigenvalues slows the state at every step.
+_NOISE_FLOOR, _STEEPNESS = 0.3, 6
 
 
 class System(NamedTuple):
@@ -86,7 +87,11 @@ class MeasuredEquations(Equations):
         phase_correction: bool = True,
         **dynamics: Any,
     ) -> None:
-        self._context, self._fading = context, _FADING * (regularization is None)
+        self._context, self._fades = context, regularization is None
+        # The force is a difference that vanishes in an eigenstate. If the ancilla of the same shots
+        # gives its second term, both have much of their noise and all of their damping in common.
+        is_noisy = context.has_shot_noise or context.expects_noise
+        self._centres = is_noisy and not context.resumes_before_version_3
         self._simulation = SimulatedReadout(context)
         self.allowance, self.shots = ShotAllowance(context), context.shots
         if context.backend is not None:
@@ -130,10 +135,12 @@ class MeasuredEquations(Equations):
     def inverse(self, metric: RealArray) -> Spectrum:
         # Each entry errs by up to 1/4 of the noise, which spreads over the eigenvalues.
         weights = np.bincount(self.ansatz.angle_map.columns, self._slopes**2, len(metric))
-        floor = self.shot_noise * math.sqrt(weights.sum() * weights.max()) * self._fading
+        noise = self.shot_noise * math.sqrt(weights.sum() * weights.max()) * self._fades
         # Adaptive steps would shrink without end to follow directions that rounding blurs.
-        floor += math.sqrt(self.rounding) * weights.max() / 4
-        return damped_spectrum(metric, self.regularization, floor)
+        blur = math.sqrt(self.rounding) * weights.max() / 4
+        if self._context.resumes_before_version_3 or not noise:
+            return damped_spectrum(metric, self.regularization, noise / 2 + blur)
+        return damped_spectrum(metric, self.regularization, _NOISE_FLOOR * noise, _STEEPNESS)
 
     def length(self, change: RealArray) -> float:
         shift, last = change[:-1], self._last
@@ -196,7 +203,10 @@ class MeasuredEquations(Equations):
         energy = float(sum(values[group].item() for group in self._for_energy))
         square = self._square.constant + sum(values[group].item() for group in self._for_square)
         force = sum((values[group][:, 0] for group in self._for_force), 0 * means)
-        if self._for_force and not self.imaginary:
+        if self._centres:
+            parts = zip(self._for_force, self._for_energy, strict=False)
+            force = force - sum(values[own][:, 1] * values[mean].item() for own, mean in parts)
+        elif self._for_force and not self.imaginary:
             force = force - means * energy
         halves = self._halves[self._slots]
         connection = means @ halves + self._halves[self.layered.phase_slots].sum(axis=0)
@@ -263,7 +273,10 @@ class MeasuredEquations(Equations):
         self._square, parts = _square(self.traceless), self._parts(self.traceless)
         # Real gates feel no force from a real Hamiltonian in real time.
         acting = [] if self._is_real and self.traceless.is_real else parts
-        self._for_force = insertion_groups(self.layered, acting, imaginary=self.imaginary)
+        identity = [PauliSum(self.ansatz.n_qubits, (), (), 1.0)] * self._centres
+        self._for_force = insertion_groups(
+            self.layered, acting, *identity, imaginary=self.imaginary
+        )
         self._for_energy = final_groups(self.layered, parts)
         self._for_square = final_groups(self.layered, self._parts(self._square))
         self._for_motion = self._for_force + self._for_energy + self._for_square

@@ -55,7 +55,10 @@ class ReadoutGroup:
         diagonal = tuple(
             PauliSum.from_terms(
                 operator.n_qubits,
-                ((image_of[word][1], image_of[word][0] * size) for word, size in operator.terms()),
+                [(PauliWord(), operator.constant)]
+                + [
+                    (image_of[word][1], image_of[word][0] * size) for word, size in operator.terms()
+                ],
             )
             for operator in self.operators
         )
@@ -139,11 +142,11 @@ def final_groups(layered: LayeredAnsatz, parts: Iterable[PauliSum]) -> list[Read
 
 
 def insertion_groups(
-    layered: LayeredAnsatz, parts: Iterable[PauliSum], *, imaginary: bool = False
+    layered: LayeredAnsatz, parts: Iterable[PauliSum], *others: PauliSum, imaginary: bool = False
 ) -> list[ReadoutGroup]:
-    """``<psi_k|part|psi>`` for every rotation k and each part."""
+    """``<psi_k|part|psi>`` for every rotation k and each part, and `others` in the same shots."""
     depth, tests = len(layered.layers), len(layered.rotations)
-    return [ReadoutGroup(depth, (part,), tests, imaginary) for part in parts if tests]
+    return [ReadoutGroup(depth, (part, *others), tests, imaginary) for part in parts if tests]
 
 
 @lru_cache(maxsize=4)

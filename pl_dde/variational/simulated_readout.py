@@ -75,6 +75,7 @@ class SimulatedReadout:
             [
                 parity_signs(outcomes & index_masks(operator.words, n_qubits)[1])
                 @ operator.coefficients
+                + operator.constant
                 for operator in diagonal
             ]
         )

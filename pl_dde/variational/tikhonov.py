@@ -81,17 +81,21 @@ class Spectrum(NamedTuple):
         return self.vectors @ (self.gains * (force @ self.vectors))
 
 
-def damped_spectrum(metric: RealArray, regularization: float, floor: float = 0.0) -> Spectrum:
+def damped_spectrum(
+    metric: RealArray, regularization: float, floor: float = 0.0, power: int = 2
+) -> Spectrum:
     """Invert ``metric + regularization``, fading out the eigenvalues below the noise `floor`.
 
     Noise can make eigenvalues negative, and a shift large enough to cover them would slow every
-    motion in proportion. The fade slows an eigenvalue s by only ``(floor / s)**2``.
+    motion in proportion. The fade slows an eigenvalue s by only ``(floor / s)**power``.
     """
     values, vectors = np.linalg.eigh(metric)
     values = np.maximum(values, 0)
     floor = max(floor, _ROUNDING * values[-1])
-    denominators = (values**2 + floor**2) * (values + regularization)
-    gains = np.divide(values**2, denominators, out=np.zeros_like(values), where=denominators > 0)
+    denominators = (values**power + floor**power) * (values + regularization)
+    gains = np.divide(
+        values**power, denominators, out=np.zeros_like(values), where=denominators > 0
+    )
     return Spectrum(values, vectors, gains)
 
 

@@ -93,7 +93,7 @@ def test_another_task_is_refused_by_name(path):
     ("change", "message"),
     [
         (lambda data: b"my thesis\n", "not a checkpoint"),
-        (lambda data: data.replace(b"checkpoint 2", b"checkpoint 12"), "version 12.*Upgrade"),
+        (lambda data: data.replace(b"checkpoint 3", b"checkpoint 12"), "version 12.*Upgrade"),
         (lambda data: data.replace(b"a1", b"a2"), "start .* is damaged"),
     ],
 )

@@ -35,8 +35,8 @@ _SHOTS_PER_PARAMETER = 40
 _MISSED_SHARE = 0.2
 # Rounding hides a slower motion, as a part of |H|_1: from tangent states, and from a variance.
 _LEAST_MOTION = {False: 1e-10, True: 1e-7}
-# A filter weighs about half of the window, and scales errors up by the root of an overlap near 1/2.
-_FILTERED_NOISE = 2.0
+# A filter scales errors up by one over the root of an overlap, which is taken to be near 1/2.
+_FILTERED_NOISE = math.sqrt(2)
 # For a grown ansatz the window aims at the path's own error of the state, or else at this.
 _SHARP_TOLERANCE = 2e-5
 # A plan simulates the equations' circuits up to these sizes, which takes some seconds.
@@ -155,7 +155,10 @@ class VariationalPropagator(Propagator):
             for end in (distances[0], distances[-1])
         ]
         generator = math.hypot(max(rates), self._gate_bias)
-        return EvolutionError(generator, 0 * drift, self._advice, is_lost=is_lost)
+        # About that mean, the random walk is a Brownian bridge, which must not pass for a level.
+        walk = np.array([distance.random for distance in distances])
+        bridge = walk * np.sqrt(1 - abs(grid.times) / grid.times[-1])
+        return EvolutionError(generator, bridge, self._advice, is_lost=is_lost)
 
     def comparisons(self, grid: TimeGrid) -> tuple[Comparison, ...]:
         return () if self._on_device else self.against_exact(grid)

@@ -76,8 +76,10 @@ def adams_steps(
                 f"McLachlan's equations are singular at t = {time:.6g}. Raise regularization, or "
                 "give a fixed step."
             )
-        reached = _along(point, times, table, end)
-        longer, later, error = _differences(times, table, end, velocity(reached, end))
+        weights = _integrals(times, end)
+        reached = point + weights[:order] @ table
+        longer = _differences(times, table, end, velocity(reached, end))
+        error = weights[order] * longer[order]
         size = control.size_of(error, length)
         factor = max(size, 1e-30) ** (-1 / (order + 1))
         if not size <= _REJECTED:
@@ -87,7 +89,8 @@ def adams_steps(
         length *= (
             min(factor, 3) if order < control.order else min(factor**_DAMPING, _FASTEST_GROWTH)
         )
-        time, point, table, times = end, reached, longer[: control.order], later[: control.order]
+        time, point, table = end, reached, longer[: control.order]
+        times = np.append(end, times[: control.order - 1])
 
 
 def euler_steps(velocity: Velocity, point: RealArray, step: float) -> Iterator[Segment]:
@@ -108,13 +111,8 @@ def straight_segment(
     return Segment(start, (number + 1) * step, lambda time: point + (time - start) * slope, error)
 
 
-@kernel()
 def _along(point: RealArray, times: RealArray, table: RealArray, time: float) -> RealArray:
-    weights, change = _integrals(times, time), np.zeros(len(point))
-    for index in range(len(times)):
-        for entry in range(len(point)):
-            change[entry] += weights[index] * table[index, entry]
-    return point + change
+    return np.asarray(point + _integrals(times, time)[:-1] @ table)
 
 
 @kernel()
@@ -131,15 +129,12 @@ def _integrals(times: RealArray, end: float) -> RealArray:
 
 
 @kernel()
-def _differences(
-    times: RealArray, table: RealArray, time: float, slope: RealArray
-) -> tuple[RealArray, RealArray, RealArray]:
-    """The divided differences and their times with one more slope in front, and its correction."""
-    longer, later = np.empty((len(times) + 1, len(slope))), np.full(len(times) + 1, time)
-    for entry in range(len(slope)):
-        longer[0, entry] = slope[entry]
+def _differences(times: RealArray, table: RealArray, time: float, slope: RealArray) -> RealArray:
+    """The divided differences of the slopes, with one more slope in front."""
+    longer = np.empty((len(times) + 1, len(slope)))
+    longer[0] = slope
     for index in range(len(times)):
-        scale, later[index + 1] = 1 / (time - times[index]), times[index]
+        scale = 1 / (time - times[index])
         for entry in range(len(slope)):
             longer[index + 1, entry] = (longer[index, entry] - table[index, entry]) * scale
-    return longer, later, _integrals(times, time)[-1] * longer[-1]
+    return longer
