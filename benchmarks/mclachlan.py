@@ -5,6 +5,7 @@ Qiskit's rows need ``pip install qiskit-algorithms``. Everything runs on one thr
 """
 
 import sys
+import time
 from importlib.util import find_spec
 
 import numpy as np
@@ -42,14 +43,27 @@ class Case:
                 entangle([wire, (wire + 1) % len(self.wires)])
 
 
-def time_kernel(case):
+def mean_times(*functions, seconds=0.5, rounds=3):
+    """The mean time of a call of each. They take turns, so that all meet the same load."""
+    totals, calls = np.zeros((2, len(functions)))
+    for function in functions:
+        function()
+    for _ in range(rounds):
+        for index, function in enumerate(functions):
+            start = time.perf_counter()
+            while time.perf_counter() - start < seconds:
+                function()
+                calls[index] += 1
+            totals[index] += time.perf_counter() - start
+    return totals / calls
+
+
+def kernel(case):
     point = np.append(case.flat, 0.0)
-    first, _ = best_time(lambda: case.equations.velocity(point), 2)
-    seconds, velocity = best_time(lambda: case.equations.velocity(point), 1 + int(0.5 / first))
-    return seconds, velocity[:-1]
+    return lambda: case.equations.velocity(point)[:-1]
 
 
-def time_broadcast(case, expected, repeats):
+def broadcast(case):
     """Shifting a rotation's angle by pi gives twice the state's derivative."""
     matrix = case.hamiltonian.sparse_matrix(wire_order=case.wires)
     shifts = np.pi * np.eye(len(case.flat), len(case.flat) + 1, 1)
@@ -64,11 +78,11 @@ def time_broadcast(case, expected, repeats):
         state, slopes = rows[0], rows[1:] / 2
         slopes -= np.outer(slopes @ state.conj(), state)
         metric, force = (slopes.conj() @ slopes.T).real, (slopes.conj() @ (matrix @ state)).imag
-        return np.linalg.solve(metric + DEFAULT_REGULARIZATION * np.eye(len(metric)), force)
+        rates = np.linalg.solve(metric + DEFAULT_REGULARIZATION * np.eye(len(metric)), force)
+        assert abs(rates - expected).max() < 1e-5
 
-    seconds, rates = best_time(evaluate, repeats)
-    np.testing.assert_allclose(rates, expected, atol=1e-5)
-    return seconds
+    expected = kernel(case)()
+    return evaluate
 
 
 def time_metric_tensor(case):
@@ -93,14 +107,11 @@ def time_reverse_qgt(case):
     return seconds
 
 
-def time_within_evolve(case):
-    """All of `evolve` on the paper's grid, for each evaluation: compilation, steps and bound."""
+def whole_evolution(case):
+    """All of `evolve` on the paper's grid: compilation, steps and bound."""
     state = dde.vqe(case.hamiltonian, case.state.ansatz, steps=50, seed=0).state
-    times, evolution = dde.TimeGrid(50, 0.2).times, dde.McLachlan()
-    seconds, path = best_time(
-        lambda: dde.evolve(case.hamiltonian, state, times, evolution=evolution, progress=False), 2
-    )
-    return seconds / path.evaluations
+    times, options = dde.TimeGrid(50, 0.2).times, {"evolution": dde.McLachlan(), "progress": False}
+    return lambda: dde.evolve(case.hamiltonian, state, times, **options)
 
 
 def compare_a_whole_run():
@@ -143,20 +154,17 @@ def row(baseline, ours):
 
 def compare_at_the_papers_size():
     case, small = Case(6, 12), Case(6, 4)
-    ours, rates = time_kernel(case)
-    broadcast = time_broadcast(case, rates, 20)
+    evolve = whole_evolution(case)
+    theirs, ours, whole = mean_times(broadcast(case), kernel(case), evolve, seconds=2)
+    (of_small,) = mean_times(kernel(small), rounds=1)
     rows = [
-        ["broadcast QNode", 144, *row(broadcast, ours)],
+        ["broadcast QNode", 144, *row(theirs, ours)],
         [
             "broadcast QNode, against all of `evolve`",
             144,
-            *row(broadcast, time_within_evolve(case)),
+            *row(theirs, whole / evolve().evaluations),
         ],
-        [
-            "`qp.metric_tensor`, metric only",
-            48,
-            *row(time_metric_tensor(small), time_kernel(small)[0]),
-        ],
+        ["`qp.metric_tensor`, metric only", 48, *row(time_metric_tensor(small), of_small)],
     ]
     if find_spec("qiskit_algorithms"):
         rows.append(["Qiskit's `ReverseQGT`, metric only", 144, *row(time_reverse_qgt(case), ours)])
@@ -167,10 +175,11 @@ def compare_growth(largest_baseline):
     rows = []
     for n_qubits, layers in SIZES:
         case = Case(n_qubits, layers)
-        ours, rates = time_kernel(case)
-        cells = ["-", row(ours, ours)[1], "-"]
         if n_qubits <= largest_baseline:
-            cells = row(time_broadcast(case, rates, 10 if n_qubits < 8 else 1), ours)
+            cells = row(*mean_times(broadcast(case), kernel(case), rounds=1))
+        else:
+            (ours,) = mean_times(kernel(case), rounds=1)
+            cells = ["-", row(ours, ours)[1], "-"]
         rows.append([n_qubits, len(case.flat), *cells])
     print_table(["Qubits", "Parameters", "Broadcast QNode", "pl_dde", "Ratio"], rows)
 
