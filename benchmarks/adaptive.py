@@ -15,6 +15,7 @@ import pl_dde as dde
 
 ADAPTIVE = dde.AdaptiveMcLachlan()
 LOWEST = dde.Resolved("lowest")
+SEEDS = range(12)
 DIMER = qp.spin.fermi_hubbard("chain", [2], hopping=1.0, coulomb=4.0)
 
 
@@ -76,8 +77,8 @@ def levels():
     cases.append(("Ising, 8 sites", chain, rough, [qp.Z(3) @ qp.Z(4), qp.X(3)]))
     for name, *problem in cases:
         rows.append([name, *level_row(*problem)])
-    header = ["Problem", "VQE's energy error", "Energy error", "Largest error of an observable"]
-    print_table([*header, "Rotations", "Time"], rows)
+    header = ["Problem", "VQE's energy error", "Energy error", "Correlation's error"]
+    print_table([*header, "Dipole's or X's error", "Rotations", "Time"], rows)
 
 
 def level_row(hamiltonian, rough, observables):
@@ -86,27 +87,42 @@ def level_row(hamiltonian, rough, observables):
     seconds, found = best_time(
         lambda: dde.distill(*problem, estimator=LOWEST, evolution=ADAPTIVE), 1
     )
-    errors = (rough.energy - exact.energy, found.energy - exact.energy, found.value - exact.value)
-    cells = [f"{np.max(np.abs(error)):.0e}" for error in errors]
+    errors = (
+        rough.energy - exact.energy,
+        found.energy - exact.energy,
+        *(found.value - exact.value),
+    )
+    cells = [f"{abs(error):.0e}" for error in errors]
     return [*cells, found.data.method["parameters"], f"{seconds:.0f} s"]
 
 
 def noisy():
     rows, hardware = [], dde.Hardware(3e-3, (0.01, 0.03))
+    options = {"evolution": ADAPTIVE, "hardware": hardware, "shots": dde.Budget(10**7)}
     for name, *problem in [
         ("H₂, Z₀", molecule(["H"] * 2, 2.8)[0], "1100", qp.Z(0)),
         ("Hubbard dimer, Z₀Z₁", DIMER, "1001", qp.Z(0) @ qp.Z(1)),
     ]:
-        options = {"evolution": ADAPTIVE, "hardware": hardware, "shots": dde.Budget(10**7)}
-        found = dde.distill(*problem, estimator=LOWEST, seed=0, **options)
-        miss, cost = (
-            abs(found.value - dde.distill(*problem, estimator=LOWEST).value),
-            found.resources,
-        )
-        rows.append(
-            [name, f"{miss:.3f}", f"{found.error:.3f}", cost.circuits, cost.two_qubit_gates]
-        )
-    print_table(["Problem", "True error", "`.error`", "Circuits", "CNOTs"], rows)
+        exact = dde.distill(*problem, estimator=LOWEST)
+        runs = [dde.distill(*problem, estimator=LOWEST, seed=seed, **options) for seed in SEEDS]
+        misses = np.array([abs(run.value - exact.value) for run in runs])
+        bars = np.array([run.error for run in runs])
+        energy = max(abs(run.energy - exact.energy) / run.energy_error for run in runs)
+        cells = [f"{np.median(each):.3f}, {each.max():.3f}" for each in (misses, bars)]
+        cells += [
+            f"{max(misses / bars):.1f}, {energy:.1f}",
+            sum(bool(run.warnings) for run in runs),
+        ]
+        costs = np.max([(run.resources.circuits, run.resources.two_qubit_gates) for run in runs], 0)
+        rows.append([name, *cells, *(f"{cost:,}" for cost in costs)])
+    header = ["Problem", "True error: median, most", "`.error`: median, most"]
+    header += [
+        "Most error over bar: value, energy",
+        "Runs that warn",
+        "Most circuits",
+        "Most CNOTs",
+    ]
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

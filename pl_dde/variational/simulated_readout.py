@@ -41,6 +41,7 @@ class SimulatedReadout:
         self.resources = Resources()
         self._context = context
         self._simulations: WeakKeyDictionary[ReadoutGroup, _GroupSimulation] = WeakKeyDictionary()
+        self._costs: WeakKeyDictionary[LayeredAnsatz, dict[object, Resources]] = WeakKeyDictionary()
 
     def means(
         self, layered: LayeredAnsatz, group: ReadoutGroup, angles: RealArray, shots: int | None
@@ -80,4 +81,9 @@ class SimulatedReadout:
             ]
         )
         values = np.vstack([values, -values]) if group.tests else values
-        return _GroupSimulation(sweep, values, group_cost(layered, group, self._context.synthesis))
+        # A drive brings new groups at every step, which differ only in their coefficients.
+        costs = self._costs.setdefault(layered, {})
+        form = (group.depth, group.tests, *(operator.words for operator in group.operators))
+        if form not in costs:
+            costs[form] = group_cost(layered, group, self._context.synthesis)
+        return _GroupSimulation(sweep, values, costs[form])

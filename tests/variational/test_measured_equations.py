@@ -106,3 +106,11 @@ def test_the_force_on_real_gates_takes_no_circuit():
     )
     assert twisted.circuits_per_evaluation - real.circuits_per_evaluation == 3
     assert not real.velocity(np.array([0.4, 0.7, 0]))[:-1].any()
+
+
+def test_an_eigenstate_feels_less_noise_than_its_energy_has():
+    """From separate circuits, the force's second term would bring the noise of ``<W> <H>``."""
+    state = dde.AnsatzState(lambda params: (qp.RX(params[0], 0), qp.RX(0.0, 1)), [0.0])
+    equations = measured(*samples.compiled(state, qp.Z(0) + 9 * qp.Z(1), 2), shots=10**4)
+    rates = [equations.velocity(np.array([0.0, 0.0]))[0] for _ in range(40)]
+    assert np.sqrt(np.mean(np.square(rates))) < 0.04

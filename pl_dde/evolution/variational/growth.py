@@ -24,8 +24,8 @@ _LARGE, _BATCHES = 128, 8
 # Rounds of growth at one time go on while each lowers the strain to this part.
 _PROGRESS = 0.9
 # Under noise, a rotation must have this part of its squared norm outside the tangent space, which
-# gate errors of a few per cent cannot feign, and a force of this many standard deviations.
-_NOVELTY, _SIGNIFICANCE = 0.2, 4.0
+# gate errors of a few per cent cannot feign.
+_NOVELTY = 0.2
 # Under noise, a direction of the metric below this counts as missing.
 _FAINT = 0.01
 # Under noise the pool is measured after at most this many steps, and at once if faded directions
@@ -64,6 +64,7 @@ class Limits(NamedTuple):
         gates: The most two-qubit gates that the rotations may add.
         gates_origin: Names that limit for a warning.
         rotations: The most rotations.
+        significance: Under shots, the standard deviations that a new rotation's force must have.
         is_measured: Whether the equations come from circuits.
         is_noisy: Whether shots or gate errors blur them.
         may_sharpen: Whether `SHARP` is affordable, and no user's limit speaks against it.
@@ -73,6 +74,7 @@ class Limits(NamedTuple):
     gates: float
     gates_origin: str
     rotations: int
+    significance: float
     is_measured: bool
     is_noisy: bool
     may_sharpen: bool
@@ -226,7 +228,8 @@ class GrowingStepper(VariationalStepper):
         )
         if self._limits.is_noisy:
             size = math.hypot(equations.residual.speed / 2, *equations.traceless.coefficients)
-            is_clear = 2 * abs(candidates.forces) > _SIGNIFICANCE * equations.shot_noise * size
+            least = self._limits.significance * equations.shot_noise * size
+            is_clear = 2 * abs(candidates.forces) > least
             useful &= is_clear & (not self._is_ample(rotations))
         return useful
 

@@ -78,7 +78,7 @@ def adams_steps(
             )
         weights = _integrals(times, end)
         reached = point + weights[:order] @ table
-        longer = _differences(times, table, end, velocity(reached, end))
+        longer, later = _differences(times, table, end, velocity(reached, end))
         error = weights[order] * longer[order]
         size = control.size_of(error, length)
         factor = max(size, 1e-30) ** (-1 / (order + 1))
@@ -89,8 +89,7 @@ def adams_steps(
         length *= (
             min(factor, 3) if order < control.order else min(factor**_DAMPING, _FASTEST_GROWTH)
         )
-        time, point, table = end, reached, longer[: control.order]
-        times = np.append(end, times[: control.order - 1])
+        time, point, table, times = end, reached, longer[: control.order], later[: control.order]
 
 
 def euler_steps(velocity: Velocity, point: RealArray, step: float) -> Iterator[Segment]:
@@ -129,12 +128,15 @@ def _integrals(times: RealArray, end: float) -> RealArray:
 
 
 @kernel()
-def _differences(times: RealArray, table: RealArray, time: float, slope: RealArray) -> RealArray:
-    """The divided differences of the slopes, with one more slope in front."""
-    longer = np.empty((len(times) + 1, len(slope)))
-    longer[0] = slope
+def _differences(
+    times: RealArray, table: RealArray, time: float, slope: RealArray
+) -> tuple[RealArray, RealArray]:
+    """The divided differences of the slopes and their times, with one more of each in front."""
+    longer, later = np.empty((len(times) + 1, len(slope))), np.full(len(times) + 1, time)
+    for entry in range(len(slope)):
+        longer[0, entry] = slope[entry]
     for index in range(len(times)):
-        scale = 1 / (time - times[index])
+        scale, later[index + 1] = 1 / (time - times[index]), times[index]
         for entry in range(len(slope)):
             longer[index + 1, entry] = (longer[index, entry] - table[index, entry]) * scale
-    return longer
+    return longer, later

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from pl_dde._utils.arrays import Array, IntArray, RealArray
+from pl_dde._utils.jit import kernel
 
 AngleFunction = Callable[[RealArray], RealArray]
 
@@ -96,13 +97,11 @@ class AngleMap:
         if self._affine is None:
             return _finite(self._function(params))
         offsets, slopes = self._affine
-        return offsets + self.push(slopes, params)
+        return _pushed(self.rows, self.columns, slopes, params, offsets)
 
     def push(self, slopes: RealArray, change: RealArray) -> RealArray:
         """The Jacobian times a `change` of the parameters."""
-        return np.asarray(
-            np.bincount(self.rows, slopes * change[self.columns], self._shape[0]), float
-        )
+        return _pushed(self.rows, self.columns, slopes, change, np.zeros(self._shape[0]))
 
     def pull(self, slopes: RealArray, by_angle: RealArray) -> RealArray:
         """The derivatives by the parameters, from those by the angles."""
@@ -221,3 +220,13 @@ def _finite(values: RealArray) -> RealArray:
             "the angles smooth functions of all real params, as tanh is and arccos is not."
         )
     return values
+
+
+@kernel()
+def _pushed(
+    rows: IntArray, columns: IntArray, slopes: RealArray, change: RealArray, offsets: RealArray
+) -> RealArray:
+    sums = np.zeros(len(offsets))
+    for entry in range(len(rows)):
+        sums[rows[entry]] += slopes[entry] * change[columns[entry]]
+    return offsets + sums

@@ -92,9 +92,13 @@ def _substituted(upper: RealArray, inverses: RealArray, right: RealArray) -> Rea
             for row in range(first, first + lane):
                 solution[first + lane] -= upper[strip, row, lane] * solution[row]
             solution[first + lane] *= inverses[first + lane]
-    for column in range(size - 1, -1, -1):
-        solution[column] *= inverses[column]
-        value, entries = solution[column], upper[column // LANES, :, column % LANES]
-        for row in range(column):
-            solution[row] -= entries[row] * value
+    for strip in range(count - 1, -1, -1):
+        first, known = strip * LANES, np.zeros(LANES)
+        for row in range(first + LANES - 1, -1, -1):
+            total, at = 0.0, np.uint64(row)
+            for lane in range(LANES):
+                total += upper[strip, at, lane] * known[lane]
+            solution[at] -= total
+            if row >= first:
+                solution[at] = known[row - first] = solution[at] * inverses[at]
     return solution[: len(right)]

@@ -52,6 +52,7 @@ class Sweep:
     Attributes:
         array: The columns. Each pass overwrites them.
         tangents: Which tangent each column holds, from column `carried` on.
+        arguments: The last ones of `sweep`, for a kernel that calls it.
     """
 
     def __init__(
@@ -65,18 +66,15 @@ class Sweep:
     ) -> None:
         if inverse:
             runs = [Run(run.flip, run.rotations[::-1]) for run in reversed(runs)]
-        self._tables = tabulate(runs, n_qubits)
-        self._direction = -1.0 if inverse else 1.0
-        self._tables.fixed_angles[:] *= self._direction
-        self._heads, self._entries, self.tangents = _tabulate_entries(runs, entries, carried)
+        tables, direction = tabulate(runs, n_qubits), -1.0 if inverse else 1.0
+        tables.fixed_angles[:] *= direction
+        heads, inserted, self.tangents = _tabulate_entries(runs, entries, carried)
         self.array = _aligned_zeros((2**n_qubits, 2, padded(carried + len(self.tangents))))
+        self.arguments = (self.array, direction, heads, inserted, *tables)
 
     def run(self, states: ComplexArray, angles: RealArray, weights: RealArray) -> ComplexArray:
         """Return what the state in row 0 of `states` becomes. The other rows are carried."""
-        angles = self._direction * angles
-        return _sweep(
-            states, angles, weights, self.array, self._heads, self._entries, *self._tables
-        )
+        return sweep(states, angles, weights, *self.arguments)
 
 
 def tabulate(runs: Sequence[Run], n_qubits: int) -> Tables:
@@ -241,11 +239,12 @@ def advance(
 
 
 @kernel(fastmath={"contract"})
-def _sweep(
+def sweep(
     states: ComplexArray,
     angles: RealArray,
     weights: RealArray,
     array: RealArray,
+    direction: float,
     heads: IntArray,
     entries: Array,
     runs: IntArray,
@@ -255,7 +254,9 @@ def _sweep(
     slots: IntArray,
     fixed_angles: RealArray,
 ) -> ComplexArray:
+    """One pass of a `Sweep`."""
     array.fill(0.0)
+    angles = direction * angles
     state: ComplexArray = states[0].copy()
     for column in range(len(states) - 1):
         for index in range(len(array)):
@@ -310,12 +311,14 @@ def _advance_state(
     for number in range(len(kinds)):
         low, high = pair_indices(number, flip)
         a, b, c, d = _matrix(matrices, kinds[number], MAX_RUN)
-        u, v = a * state[low] + b * state[high], c * state[low] + d * state[high]
-        state[low], state[high] = u, v
-        for entry in range(len(entries)):
-            a, b, c, d = _matrix(matrices, kinds[number], entries[entry, 0])
-            upper, lower = a * u + b * v, c * u + d * v
-            column, weight = entries[entry, 1], weights[entries[entry, 2]] / 2
+        u, v = state[low], state[high]
+        state[low], state[high] = a * u + b * v, c * u + d * v
+    for entry in range(len(entries)):
+        place, column, weight = entries[entry, 0], entries[entry, 1], weights[entries[entry, 2]] / 2
+        for number in range(len(kinds)):
+            low, high = pair_indices(number, flip)
+            a, b, c, d = _matrix(matrices, kinds[number], place)
+            upper, lower = a * state[low] + b * state[high], c * state[low] + d * state[high]
             array[low, 0, column] += weight * upper.real
             array[low, 1, column] += weight * upper.imag
             array[high, 0, column] += weight * lower.real

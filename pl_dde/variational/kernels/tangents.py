@@ -5,7 +5,7 @@ The derivative by parameter p is written ``-i tau_p``. A rotation about the word
 """
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,7 +19,7 @@ from pl_dde.problem.states import State
 from pl_dde.simulation.pauli_sum import CompiledSum
 from pl_dde.variational.compiler.ansatz import CompiledAnsatz
 from pl_dde.variational.kernels.fusion import fuse
-from pl_dde.variational.kernels.sweep import Entries, Sweep, advance, tabulate
+from pl_dde.variational.kernels.sweep import Entries, Sweep, advance, sweep, tabulate
 
 # The numbers in the state of one qubit, which divides those of any state.
 _STRIP = 4
@@ -71,33 +71,26 @@ class TangentKernel:
     def __init__(self, ansatz: CompiledAnsatz, hamiltonian: PauliSum) -> None:
         n_qubits, n_params = ansatz.n_qubits, len(ansatz.start)
         require_room_for_tangents(ansatz, n_params)
-        runs, self._positions = fuse(ansatz.steps, n_qubits)
+        runs, positions = fuse(ansatz.steps, n_qubits)
         first, second = runs[: len(runs) // 2], runs[len(runs) // 2 :]
         entries = _entries(ansatz)
         self._angle_map = ansatz.angle_map
         self.hamiltonian = CompiledSum(hamiltonian)
-        self._prepared = prepared_vector(ansatz)[None]
-        self._forwards = Sweep(first, n_qubits, entries)
-        self._onwards = tabulate(second, n_qubits)
-        self._backwards = Sweep(second, n_qubits, entries, carried=1, inverse=True)
-        first_half, second_half = (
-            sweep.array.reshape(2 * 2**n_qubits, sweep.array.shape[2])
-            for sweep in (self._forwards, self._backwards)
-        )
-        self._halves = first_half, second_half, self._forwards.tangents, self._backwards.tangents
-        self._ends = np.empty((2, 2**n_qubits), dtype=complex)
+        forwards = Sweep(first, n_qubits, entries)
+        backwards = Sweep(second, n_qubits, entries, carried=1, inverse=True)
         # With a row for each parameter, BLAS forms the Gram matrix faster.
-        self._rows = np.empty((n_params, 2 * 2**n_qubits))
+        rows = np.empty((n_params, 2 * 2**n_qubits))
+        ends, onwards = np.empty((3, 2**n_qubits), dtype=complex), tuple(tabulate(second, n_qubits))
+        start, tangents = prepared_vector(ansatz)[None], (forwards.tangents, backwards.tangents)
+        self._there = (ends, positions, start, forwards.arguments, onwards)
+        self._back = (ends, positions, backwards.arguments, forwards.array, *tangents, rows)
+        self._final, self._matrix = ends[1], rows.T
 
     def __call__(self, params: RealArray) -> Tangents:
         angles, slopes = self._angle_map.evaluate(params)
-        forwards, backwards, ends = self._forwards, self._backwards, self._ends
-        middle = forwards.run(self._prepared, angles, slopes)
-        ends[0] = advance(middle, angles, *self._onwards)
-        ends[1, self._positions] = self.hamiltonian.apply(ends[0, self._positions])
-        backwards.run(ends, angles, slopes)
-        target, connection, energy = _project(middle.view(float), *self._halves, self._rows)
-        return Tangents(self._rows.T, target, connection, energy)
+        _there(angles, slopes, *self._there)
+        image = self.hamiltonian.apply(self._final)
+        return Tangents(self._matrix, *_back(angles, slopes, image, *self._back))
 
 
 def prepared_vector(ansatz: CompiledAnsatz) -> ComplexArray:
@@ -142,25 +135,51 @@ def _entries(ansatz: CompiledAnsatz) -> Entries:
     return entries
 
 
-@kernel(fastmath={"contract", "reassoc"})
-def _project(
-    state: RealArray,
-    forwards: RealArray,
-    backwards: RealArray,
-    forward_tangents: IntArray,
-    backward_tangents: IntArray,
+@kernel()
+def _there(
+    angles: RealArray,
+    slopes: RealArray,
+    ends: ComplexArray,
+    positions: IntArray,
+    start: ComplexArray,
+    forwards: Any,
+    onwards: Any,
+) -> None:
+    """Fill `ends` with the final state as stored, the same in order, and the middle state."""
+    middle = sweep(start, angles, slopes, *forwards)
+    final = advance(middle, angles, *onwards)
+    for index in range(len(final)):
+        ends[0, index], ends[1, index] = final[index], final[positions[index]]
+        ends[2, index] = middle[index]
+
+
+@kernel()
+def _back(
+    angles: RealArray,
+    slopes: RealArray,
+    image: ComplexArray,
+    ends: ComplexArray,
+    positions: IntArray,
+    backwards: Any,
+    first_half: RealArray,
+    first_tangents: IntArray,
+    second_tangents: IntArray,
     rows: RealArray,
 ) -> tuple[RealArray, RealArray, float]:
-    """Gather both halves as `rows`, and take the state's direction out of all vectors."""
-    n_params, size = rows.shape
+    """Carry ``H psi`` to the middle, gather the halves as `rows`, and take out the state."""
+    for index in range(len(image)):
+        ends[1, positions[index]] = image[index]
+    sweep(ends[:2], angles, slopes, *backwards)
+    (n_params, size), state = rows.shape, ends[2].view(np.float64)
+    second_half = backwards[0].reshape(size, backwards[0].shape[2])
     rows.fill(0.0)
-    _add_transposed(forwards, 0, forward_tangents, rows)
-    _add_transposed(backwards, 1, backward_tangents, rows)
+    _add_transposed(first_half.reshape(size, first_half.shape[2]), 0, first_tangents, rows)
+    _add_transposed(second_half, 1, second_tangents, rows)
     connection, target = np.empty(n_params), np.empty(size)
     for parameter in range(n_params):
         connection[parameter] = _orthogonalise(rows[parameter], state)
     for index in range(size):
-        target[index] = backwards[index, 0]
+        target[index] = second_half[index, 0]
     return target, connection, _orthogonalise(target, state)
 
 

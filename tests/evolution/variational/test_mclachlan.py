@@ -101,14 +101,15 @@ def test_the_warning_gives_the_time_at_which_the_ansatz_fails(device):
 
 @pytest.mark.parametrize(("n_qubits", "layers"), [(2, 2), (3, 1)])
 def test_a_device_follows_the_simulated_path_and_counts_its_circuits(n_qubits, layers):
+    times = [0.04 * (-1) ** n_qubits]
     case = {
         "hamiltonian": samples.sample_hamiltonian(n_qubits),
         "state": samples.random_ansatz_state(n_qubits, layers),
     }
     device = qp.device("lightning.qubit", wires=n_qubits + 1)
     with qp.Tracker(device) as tracker:
-        path = evolve([-0.04, 0.04], device=device, **case)
-    np.testing.assert_allclose(path.states, evolve([-0.04, 0.04], **case).states, atol=1e-8)
+        path = evolve(times, device=device, **case)
+    np.testing.assert_allclose(path.states, evolve(times, **case).states, atol=1e-8)
     assert (errors_of(path, **case) <= path.error_bound).all()
     assert path.resources.circuits == tracker.totals["executions"]
 

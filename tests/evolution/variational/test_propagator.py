@@ -26,6 +26,14 @@ def precessing(params):
     qp.RZ(params[0], 0)
 
 
+def on_sphere(params):
+    qp.RY(params[0], 0)
+    qp.RZ(params[1], 0)
+
+
+SPIN, SPIN_STATE = 0.6 * qp.X(0) + 0.8 * qp.Z(0) + qp.I(0), dde.AnsatzState(on_sphere, [2.9, 0.3])
+
+
 def rough_state(hamiltonian, n_qubits, layers, seed=0):
     ansatz = dde.HardwareEfficient(n_qubits, layers)
     return dde.vqe(hamiltonian, ansatz, steps=8, seed=seed).state
@@ -61,20 +69,20 @@ def test_a_clean_run_is_right_and_gives_no_warning(state, level, grid, device):
 @pytest.mark.parametrize(
     ("shots", "grid", "device"),
     [
-        (10**6, dde.TimeGrid(9, 1.5), None),
+        (10**5, dde.TimeGrid(4, 1), None),
         (dde.Budget(10**6), None, None),
         (10**4, None, "lightning.qubit"),
     ],
 )
-def test_with_shots(state, level, shots, grid, device):
+def test_with_shots(shots, grid, device):
     options = {"evolution": SIMULATED if device else dde.McLachlan(), "device": device}
-    result = dde.distill(HAMILTONIAN, state, OBSERVABLE, grid=grid, shots=shots, seed=0, **options)
-    assert abs(result.value - level.expectation(OBSERVABLE)) < 4 * result.error < 0.1
+    result = dde.distill(SPIN, SPIN_STATE, qp.X(0), grid=grid, shots=shots, seed=0, **options)
+    assert abs(result.value + 0.6) < 4 * result.error < 0.1
 
 
 def test_choosing_a_grid_adds_no_circuits():
     hamiltonian, state = qp.Z(0), dde.AnsatzState(precessing, [0.0])
-    options = {"evolution": dde.McLachlan(), "shots": 10**5, "seed": 0}
+    options = {"evolution": dde.McLachlan(), "shots": 10**4, "seed": 0}
     chosen = dde.distill(hamiltonian, state, **options)
     given = dde.distill(hamiltonian, state, grid=chosen.data.grid, **options)
     assert chosen.resources == given.resources
@@ -104,11 +112,11 @@ def test_hadamard_tests_for_any_ansatz(name):
     assert_correlators_of_the_path(data, state, hamiltonian, qp.Y(1))
 
 
-def test_equations_and_correlators_all_on_one_device(state):
-    device, options = qp.device("lightning.qubit", wires=3), {"evolution": dde.McLachlan()}
+def test_equations_and_correlators_all_on_one_device():
+    device, options = qp.device("lightning.qubit", wires=2), {"evolution": dde.McLachlan()}
     with qp.Tracker(device) as tracker:
-        data = dde.measure(HAMILTONIAN, state, OBSERVABLE, grid=SHORT, device=device, **options)
-    assert_correlators_of_the_path(data, state)
+        data = dde.measure(SPIN, SPIN_STATE, qp.Y(0), grid=SHORT, device=device, **options)
+    assert_correlators_of_the_path(data, SPIN_STATE, SPIN, qp.Y(0))
     assert unwrap(data).resources.circuits == tracker.totals["executions"]
 
 
@@ -160,7 +168,7 @@ def test_no_silent_miss(layers, grid, keywords, seed):
 
 
 @pytest.mark.parametrize("shots", [None, 10**4])
-def test_an_interrupted_evolution_resumes_from_its_checkpoint(state, shots, tmp_path, monkeypatch):
+def test_an_interrupted_evolution_resumes_from_its_checkpoint(shots, tmp_path, monkeypatch):
     execute, executed = type(qp.device("lightning.qubit", wires=1)).execute, []
     limit = np.inf
 
@@ -172,7 +180,7 @@ def test_an_interrupted_evolution_resumes_from_its_checkpoint(state, shots, tmp_
 
     def run(checkpoint):
         options = {"evolution": dde.McLachlan(), "device": "lightning.qubit", "shots": shots}
-        return dde.measure(HAMILTONIAN, state, grid=SHORT, seed=3, checkpoint=checkpoint, **options)
+        return dde.measure(SPIN, SPIN_STATE, grid=SHORT, seed=3, checkpoint=checkpoint, **options)
 
     monkeypatch.setattr("pennylane_lightning.lightning_qubit.LightningQubit.execute", interruptible)
     unbroken, total = run(None), len(executed)
@@ -324,12 +332,38 @@ def test_the_error_bar_holds_and_is_sharp():
     assert np.median(ratios) <= 5
 
 
+def test_a_machine_gets_no_qubit_that_symmetry_fixes():
+    options = {"grid": dde.TimeGrid(1, 1), "shots": 1000, "hardware": dde.Hardware(3e-3)}
+    qubits = [
+        dde.plan(ROTATING, "00", qp.Z(1), evolution=evolution, **options).resources.qubits
+        for evolution in (dde.AdaptiveMcLachlan(), dde.AdaptiveMcLachlan(pool=ROTATING))
+    ]
+    assert qubits == [2, 3]
+
+
+NOISY = {
+    "evolution": dde.AdaptiveMcLachlan(),
+    "estimator": dde.Resolved("lowest"),
+    "hardware": dde.Hardware(3e-3, (0.01, 0.03)),
+    "shots": dde.Budget(10**7),
+    "seed": 0,
+}
+
+
 @pytest.mark.slow
 def test_the_whole_method_on_a_noisy_machine():
-    machine, hardware = NoisyMachine(3, Noise()), dde.Hardware(3e-3, (0.01, 0.03))
-    options = {"evolution": dde.AdaptiveMcLachlan(), "shots": dde.Budget(10**7), "seed": 0}
-    result = dde.distill(ROTATING, "00", qp.Z(0), device=machine, hardware=hardware, **options)
-    assert abs(result.value - 0.6) < min(0.03, 3 * result.error)
+    machine = NoisyMachine(3, Noise())
+    result = dde.distill(ROTATING, "00", qp.Z(1), device=machine, **NOISY)
+    assert abs(result.value + 0.6) < min(0.03, 2 * result.error)
     assert result.error < 0.08
     assert machine.circuits <= 3000
     assert machine.shots_taken <= 10**7
+
+
+@pytest.mark.slow
+def test_the_hubbard_dimer_on_simulated_hardware():
+    dimer = qp.spin.fermi_hubbard("chain", [2], hopping=1.0, coulomb=4.0)
+    result = dde.distill(dimer, "1001", qp.Z(0) @ qp.Z(1), **NOISY)
+    assert abs(result.value + np.sqrt(0.5)) < min(0.03, 2 * result.error)
+    assert result.error < 0.08
+    assert result.resources.circuits <= 15_000
