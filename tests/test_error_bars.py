@@ -83,3 +83,11 @@ def test_no_silent_miss_with_copies(kind, shots):
     verdicts = [calibration.judge(kind, seed, shots, dde.Contraction(4)) for seed in range(6)]
     assert not any(verdict.is_missed for verdict in verdicts)
     assert kind != "plain" or all(verdict.is_compared for verdict in verdicts)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("tied overlaps", 11), ("tied overlaps", 35), ("tied overlaps", 37), ("aliased grid", 14)],
+)
+def test_very_few_shots_hide_neither_a_tie_nor_aliasing(kind, seed):
+    assert not calibration.judge(kind, seed, 10).is_compared

@@ -93,10 +93,13 @@ def _find_levels(data: Dataset) -> Levels:
     steps, right = scipy.linalg.eig(images.conj().T @ one_step_on(basis), check_finite=False)
     left = np.linalg.inv(right)
     filters = basis @ right
-    initial = images[size // 2].conj()
-    projections = right.conj().T @ initial
+    # The time-averaged state has the same weights as psi(0), and not the noise of B's single row.
+    is_row_noisy = data.noise is not None and not data.b.is_by_lag
+    states = np.diag(pairs.values[:rank] ** 0.5) if is_row_noisy else images[[size // 2]].conj().T
+    projections = right.conj().T @ states
     # An artefact can be nearly parallel to a true level. Its share in the expansion is small.
-    overlaps = np.minimum(abs(projections) ** 2, abs(projections * (left @ initial)))
+    shares = abs(np.sum(projections.conj() * (left @ states), axis=1))
+    overlaps = np.minimum(np.sum(abs(projections) ** 2, axis=1), shares)
     residuals = one_step_on(filters) - steps * filters
     variances = np.einsum("jk,jk->k", residuals.conj(), data.b.apply(residuals)).real
     # An overlap is about an eigenvalue of B, and the square of an amplitude's error in a state.

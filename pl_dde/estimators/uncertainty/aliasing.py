@@ -22,6 +22,8 @@ from pl_dde.estimators.uncertainty.shot_noise import Sensitivity, standard_error
 
 # Less aliased weight than this is rarely both on top of the target and large enough to matter.
 _NOTICEABLE_WEIGHT = 2e-3
+# If noise could hide more aliased weight than this, the moments are no check at all.
+_MOST_UNCHECKED = 0.04
 # A share this small is an error of 1e-3 in the state, the limit for exact data.
 _NEGLIGIBLE_SHARE = 1e-6
 
@@ -101,4 +103,6 @@ def _unlocated_weight(data: Dataset) -> float:
     # Noise and decay move overlaps, and a wrong generator moves energies, so both move the moments.
     own = data.evolution_error
     explained = levels.noise + own.decay * levels.duration + own.generator / period(data)
-    return min(1.0, float(weight)) if weight > _NOTICEABLE_WEIGHT + 2 * explained else 0.0
+    if weight > _NOTICEABLE_WEIGHT + 2 * explained:
+        return min(1.0, float(weight))
+    return min(1.0, 2 * levels.noise) if 2 * levels.noise > _MOST_UNCHECKED else 0.0
