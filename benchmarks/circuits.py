@@ -1,4 +1,4 @@
-"""Circuits per second on lightning.qubit, beside a plain loop over a QNode.
+"""Circuits per second of CPU time on lightning.qubit, beside a plain loop over a QNode.
 
 Both sides measure the same entries of A with the same second-order steps. The loop already saves
 what is easy to save: it takes one triangle, and evolves to the first time without control.
@@ -6,6 +6,8 @@ what is easy to save: it takes one triangle, and evolves to the first time witho
 """
 
 import sys
+import time
+from functools import partial
 
 import numpy as np
 import pennylane as qp
@@ -25,6 +27,8 @@ CASES = {
     "Heisenberg, 12 qubits": (dde.models.heisenberg(12, seed=1), "01" * 6),
 }
 LONG_CASES = {"Heisenberg, 16 qubits": (dde.models.heisenberg(16, seed=1), "01" * 8)}
+
+cpu_time = partial(best_time, clock=time.process_time)
 
 
 def with_pl_dde(hamiltonian, bits):
@@ -65,8 +69,8 @@ def with_plain_loop(hamiltonian, bits):
 
 
 def row(name, problem):
-    ours, (entries, circuits) = best_time(lambda: with_pl_dde(*problem))
-    plain, (plain_entries, plain_circuits) = best_time(lambda: with_plain_loop(*problem), 1)
+    ours, (entries, circuits) = cpu_time(lambda: with_pl_dde(*problem))
+    plain, (plain_entries, plain_circuits) = cpu_time(lambda: with_plain_loop(*problem), 1)
     assert circuits == plain_circuits
     rates = (f"{circuits / seconds:.1f}" for seconds in (ours, plain))
     return name, *rates, f"{plain / ours:.0f}x", f"{abs(entries - plain_entries).max():.2f}"

@@ -81,9 +81,7 @@ def shortcut_row(name, run):
     """CPU time as it is, and without each way past PennyLane's overhead."""
 
     def seconds():
-        start = time.process_time()
-        run(None)
-        return time.process_time() - start
+        return best_time(lambda: run(None), clock=time.process_time)[0]
 
     circuits, fast = run(None).resources.circuits, seconds()
     with patch.object(shortcuts, "is_plain_lightning", return_value=False):

@@ -1,8 +1,9 @@
-"""The time to read a file of each form, and whether it is linear in the number of terms."""
+"""The CPU time to read a file of each form, and whether it is linear in the number of terms."""
 
 import argparse
 import json
 import tempfile
+import time
 from functools import partial
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -14,6 +15,8 @@ import pl_dde as dde
 from pl_dde.formats.reader import read_content
 
 N_QUBITS = 24
+
+cpu_time = partial(best_time, clock=time.process_time)
 
 
 def factors(label, template):
@@ -65,10 +68,10 @@ def main():
         path = Path(folder, "hamiltonian.txt")
         for name, write in WRITERS.items():
             path.write_text(write(terms[: len(terms) // 10]))
-            tenth, small = best_time(partial(read_content, path))
+            tenth, small = cpu_time(partial(read_content, path))
             path.write_text(write(terms))
-            parsing, large = best_time(partial(read_content, path), repeats=1)
-            whole = best_time(partial(dde.read_hamiltonian, path), repeats=1)[0]
+            parsing, large = cpu_time(partial(read_content, path), repeats=1)
+            whole = cpu_time(partial(dde.read_hamiltonian, path), repeats=1)[0]
             count = len(large.operator.words)
             growth = (parsing / count) / (tenth / len(small.operator.words))
             rows.append([name, f"{count:,}", f"{parsing:.2f}", f"{whole:.2f}", f"{growth:.2f}"])

@@ -9,13 +9,13 @@ from itertools import chain
 from pathlib import Path
 
 
-def best_time(function, repeats=3):
-    """The shortest of `repeats` wall times in seconds, and the last result."""
+def best_time(function, repeats=3, clock=time.perf_counter):
+    """The shortest of `repeats` times in seconds, by default wall times, and the last result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 

@@ -5,6 +5,8 @@ from pathlib import Path
 import psutil
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# Asking the system takes longer than filling this many bytes, and small runs would ask often.
+_ALWAYS_FITS = 2**20
 
 
 def available_memory() -> int:
@@ -21,6 +23,8 @@ def available_memory() -> int:
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Raise a `ValueError` if `what`, which needs `n_bytes`, does not fit."""
+    if n_bytes <= _ALWAYS_FITS:
+        return
     available = available_memory()
     if n_bytes > available:
         needed = f"{n_bytes / 1e9:.3g} GB" if n_bytes < 1e300 else "an astronomical amount"
