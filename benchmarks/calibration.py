@@ -50,13 +50,14 @@ def evolutions(count):
                 *(x for f in found for x in (f"{f.excess:.1f}", f"{f.within(2):.0%}")),
             )
         )
-    for name, found in zip(
-        ("results", "entries"), calibration.extrapolated_blindly(range(count or 150)), strict=True
+    blind = count or 150
+    results, entries = calibration.extrapolated_blindly(range(blind))
+    for name, problems, found in (
+        ("extrapolated results, with no exact evolution", blind, results),
+        ("extrapolated entries, with no exact evolution", blind, entries),
+        ("TEBD, by DMRG", count or 24, calibration.truncated(range(count or 24))),
     ):
-        label = f"extrapolated {name}, with no exact evolution"
-        rows.append(
-            (label, str(count or 150), f"{found.excess:.1f}", f"{found.within(2):.0%}", "", "")
-        )
+        rows.append((name, str(problems), f"{found.excess:.1f}", f"{found.within(2):.0%}", "", ""))
     header = ("bar / error", "in 2 bars", "energy: bar / error", "in 2 bars")
     print_table(("approximation", "chains", *header), rows)
 

@@ -18,7 +18,9 @@ from pl_dde._utils.warnings import kind_of
 from pl_dde.api import run
 from pl_dde.data.correlators import unwrap, wrap
 from pl_dde.evolution.base import Propagator
+from pl_dde.evolution.tebd import method as tebd
 from tests import dense
+from tests.evolution.tebd.samples import lattice
 
 PROBLEMS = ("Hubbard", "Schwinger", "H3+")
 SHOTS = (100, 1000, dde.Budget(10**6))
@@ -202,6 +204,23 @@ def extrapolated_blindly(seeds):
     pairs = zip(np.swapaxes(misses, 0, 1), np.swapaxes(errors, 0, 1), strict=True)
     # A value that a symmetry fixes has no error to estimate.
     return [Misses(miss[miss > 1e-10], error[miss > 1e-10]) for miss, error in pairs]
+
+
+def truncated(seeds, compared_qubits=0):
+    """The misses of TEBD in any level of a chain or ring. Its bars come from DMRG by default."""
+    settings = dde.TEBD(), dde.TEBD(cutoff=1e-7), dde.TEBD(6), dde.TEBD(cutoff=1e-12, step=2)
+    misses, errors = [], []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        spins = lattice(("chain", "chain", "ring")[seed % 3], 8, rng.uniform(0.05, 0.15), seed)
+        bits = "".join(rng.permutation(list("01" * 4)))
+        observables = [spins, qp.Z(3), qp.X(2) @ qp.X(3), qp.Z(1) @ qp.Z(6), qp.Z(0) + qp.Z(5)]
+        with quietly(), mock.patch.object(tebd, "_MAX_COMPARED_QUBITS", compared_qubits):
+            result = dde.distill(spins, bits, observables, evolution=settings[seed % 4])
+        level = min(dense.levels(spins, bits), key=lambda one: abs(one.energy - result.energy))
+        misses.extend(abs(result.value - [level.expectation(o) for o in observables]))
+        errors.extend(result.error)
+    return Misses(np.array(misses), np.array(errors))
 
 
 HOSTILE = {

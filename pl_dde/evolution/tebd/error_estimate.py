@@ -32,7 +32,7 @@ def swept_comparison(
 ) -> Comparison:
     """The correlators of some levels alone, in better states than their filtered ones.
 
-    A sweep of DMRG that stays with a level removes most of what truncation, the product formula and
+    Sweeps of DMRG that stay with a level remove most of what truncation, the product formula and
     the window have left in its state. So the change of each value is nearly its true error.
 
     Args:

@@ -64,7 +64,7 @@ class TEBD(Evolution):
     and a larger bond dimension. Observables may be any Pauli sums.
 
     The error of both approximations is ``Result.error_budget["evolution"]``. It comes from exact
-    evolution on up to 12 qubits, and beyond that from a sweep of DMRG on the level's state.
+    evolution on up to 12 qubits, and beyond that from sweeps of DMRG on the level's state.
     Needs the extra ``mps``.
 
     Args:

@@ -6,23 +6,8 @@ import pytest
 
 import pl_dde as dde
 from pl_dde.evolution.tebd import method
-from tests import dense
+from tests import calibration, dense
 from tests.evolution.tebd.samples import lattice
-
-N = 8
-SETTINGS = dde.TEBD(), dde.TEBD(cutoff=1e-7), dde.TEBD(6), dde.TEBD(cutoff=1e-12, step=2)
-
-
-def bars_over_errors(seed):
-    """For a seeded problem: a ground or an excited level, and one of several truncations."""
-    rng = np.random.default_rng(seed)
-    hamiltonian = lattice(("chain", "chain", "ring")[seed % 3], N, rng.uniform(0.05, 0.15), seed)
-    bits = "".join(rng.permutation(list("01" * (N // 2))))
-    observables = [hamiltonian, qp.Z(3), qp.X(2) @ qp.X(3), qp.Z(1) @ qp.Z(6), qp.Z(0) + qp.Z(5)]
-    with warnings.catch_warnings(action="ignore", category=dde.DistillationWarning):
-        result = dde.distill(hamiltonian, bits, observables, evolution=SETTINGS[seed % 4])
-    level = min(dense.levels(hamiltonian, bits), key=lambda one: abs(one.energy - result.energy))
-    return result.error / abs(result.value - [level.expectation(o) for o in observables])
 
 
 @pytest.mark.parametrize(
@@ -34,11 +19,10 @@ def bars_over_errors(seed):
         pytest.param(12, 12, id="by exact evolution, many", marks=pytest.mark.slow),
     ],
 )
-def test_error_bars_are_honest_and_sharp(limit, count, monkeypatch):
-    monkeypatch.setattr(method, "_MAX_COMPARED_QUBITS", limit)
-    ratios = np.concatenate([bars_over_errors(seed) for seed in range(count)])
-    assert np.mean(ratios >= 0.5) >= 0.95
-    assert np.median(ratios) <= 5
+def test_error_bars_are_honest_and_sharp(limit, count):
+    found = calibration.truncated(range(count), limit)
+    assert found.within(2) >= 0.95
+    assert found.excess <= 5
 
 
 def test_several_levels_get_bars_from_their_sweeps(monkeypatch):
