@@ -17,7 +17,7 @@ from pl_dde.evolution.dynamics import Dynamics
 from pl_dde.evolution.integration import exact_trajectory
 from pl_dde.execution.context import RunContext
 from pl_dde.problem.problem import Problem
-from pl_dde.simulation.krylov.basis import Basis
+from pl_dde.simulation.krylov.basis import Basis, Span
 from pl_dde.simulation.krylov.correlators import (
     StationaryCorrelators,
     filtered_vector,
@@ -101,7 +101,8 @@ class ExactPropagator(Propagator):
         return self._band
 
     def correlators(self, grid: TimeGrid) -> Dataset:
-        return self._dataset(grid, *StationaryCorrelators(self._basis, grid, self._constant).both)
+        span = self._basis.until(grid.times[-1])
+        return self._dataset(span, grid, *StationaryCorrelators(span, grid, self._constant).both)
 
     def isolated(self, target: str | float) -> Dataset:
         """Converge on one level. The correlators beside it are computed only if they are read."""
@@ -114,7 +115,7 @@ class ExactPropagator(Propagator):
         b, h = StationaryCorrelators(self._basis, grid, self._constant).deferred()
         isolated = self._described(level, target, min(level.gap, SPACING / grid.t_max))
         self._basis.lighten()
-        return replace(self._dataset(grid, b, h), isolated=isolated)
+        return replace(self._dataset(self._basis, grid, b, h), isolated=isolated)
 
     def trajectory(self, times: RealArray) -> Trajectory:
         require_trajectory(self.problem.n_qubits, 2 * len(times))
@@ -123,21 +124,20 @@ class ExactPropagator(Propagator):
             angles = np.outer(energies.astype(float), times)
             return np.hstack([np.cos(angles), np.sin(angles)])
 
-        coordinates = self._basis.coordinates(waves, abs(times).max(initial=0))
-        cosines, sines = np.split(self._basis.expand(coordinates), 2)
+        duration = abs(times).max(initial=0)
+        span = self._basis.until(duration)
+        cosines, sines = np.split(span.expand(span.coordinates(waves, duration)), 2)
         rows: ComplexArray = sines * -1j
         rows += cosines
         rows *= np.exp(-1j * self._constant * times)[:, None]
         return Trajectory(times, partial(np.asarray, self._basis.sector.embed(rows)))
 
-    def _dataset(self, grid: TimeGrid, b: TwoTimeMatrix, h: TwoTimeMatrix) -> Dataset:
+    def _dataset(self, span: Span, grid: TimeGrid, b: TwoTimeMatrix, h: TwoTimeMatrix) -> Dataset:
         observables = self.problem.observables
         others = [o for o in observables if not o.same_operator(self.problem.hamiltonian)]
-        matrices = observable_matrices(self._basis, others, grid, self._constant)
+        matrices = observable_matrices(span, others, grid, self._constant)
         data = self.dataset(grid, tuple(matrices.get(o, h) for o in observables), b, h)
-        return replace(
-            data, filtered_state=partial(filtered_vector, self._basis, grid, self._constant)
-        )
+        return replace(data, filtered_state=partial(filtered_vector, span, grid, self._constant))
 
     def _described(self, level: RitzLevel, target: str | float, resolution: float) -> IsolatedLevel:
         """The observables in the level, with bounds from the error of its state."""

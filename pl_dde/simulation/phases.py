@@ -7,12 +7,17 @@ would take that for levels.
 import math
 
 import numpy as np
+import scipy.fft
 
 from pl_dde._utils.arrays import Array, ComplexArray, IntArray, RealArray
 
 # Longer runs of phases are products of two shorter ones, as an exponential costs ten products.
 _MOST_EXPONENTIALS = 32
-_ANGLES_AT_ONCE = 4096
+# A larger table costs more than the Fourier transforms that stand in for it.
+_LARGEST_TABLE = 2**19
+# With four bins for each j, a phase is within pi / 4 of its bin's, and this series of the rest ends
+# below rounding error.
+_BINS, _TERMS = 4, 18
 
 
 def phase_table(angles: RealArray, first: int, count: int, stride: int = 1) -> ComplexArray:
@@ -28,26 +33,39 @@ def phase_row(angle: float, first: int, count: int) -> ComplexArray:
     return np.asarray(phase_table(np.array([angle]), first, count)[0])
 
 
-def phase_sums(angles: RealArray, weights: Array, count: int) -> ComplexArray:
+def phase_sums(angles: RealArray, weights: RealArray, count: int) -> ComplexArray:
     """``sum_k weights[k] exp(-i angles[k] j)`` for j in ``range(count)``, without the table."""
-    parts = []
-    for start in range(0, len(angles), _ANGLES_AT_ONCE):
-        coarse, fine = _factors(angles[start : start + _ANGLES_AT_ONCE], 0, count)
-        parts.append((coarse.T * weights[start : start + _ANGLES_AT_ONCE]) @ fine)
-    return np.asarray(np.sum(parts, axis=0)).ravel()[:count]
+    if len(angles) * count <= _LARGEST_TABLE:
+        coarse, fine = _factors(angles, 0, count)
+        return np.asarray((coarse.T * weights) @ fine).ravel()[:count]
+    size, bins, rests = _binned(angles, count)
+    total = np.zeros(count, complex)
+    for power in reversed(range(_TERMS)):
+        total *= -1j * np.arange(count) / (power + 1)
+        total += scipy.fft.rfft(np.bincount(bins, weights * rests**power, size))[:count]
+    return total
 
 
 def phase_series(angles: RealArray, first: int, columns: Array) -> ComplexArray:
     """``sum_j columns[j] exp(-i angles[k] (first + j))`` in row k, without the table."""
-    count, width = columns.shape
-    inner = math.isqrt(count) + 1
-    padded = np.pad(columns, ((0, -count % inner), (0, 0)))
-    by_fine = padded.reshape(-1, inner, width).transpose(1, 0, 2).reshape(inner, -1)
-    rows, size = [], max(1, _ANGLES_AT_ONCE // width)
-    for start in range(0, len(angles), size):
-        coarse, fine = _factors(angles[start : start + size], first, count)
-        rows.append((coarse[:, None] @ (fine @ by_fine).reshape(len(fine), -1, width))[:, 0])
-    return np.vstack(rows)
+    if len(angles) * len(columns) <= _LARGEST_TABLE:
+        return np.asarray(phase_table(angles, first, len(columns)) @ columns)
+    multiples = first + np.arange(len(columns))
+    size, bins, rests = _binned(angles, int(abs(multiples).max()) + 1)
+    total, padded = (np.zeros((rows, columns.shape[1]), complex) for rows in (len(angles), size))
+    for power in reversed(range(_TERMS)):
+        total *= -1j * rests[:, None] / (power + 1)
+        padded[multiples] = columns * multiples[:, None].astype(float) ** power
+        total += scipy.fft.fft(padded, axis=0)[bins]
+    return total
+
+
+def _binned(angles: RealArray, reach: int) -> tuple[int, IntArray, RealArray]:
+    """The number of bins around the circle, each angle's bin, and its distance from that."""
+    size = scipy.fft.next_fast_len(_BINS * reach, real=True)
+    width = 2 * np.arccos(np.longdouble(-1)) / size
+    bins = np.round(angles / width)
+    return size, bins.astype(np.int64) % size, (angles - bins * width).astype(float)
 
 
 def _factors(

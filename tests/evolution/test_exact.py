@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 
 import numpy as np
 import pennylane as qp
@@ -83,6 +84,19 @@ def test_a_long_window_on_a_large_system():
     np.testing.assert_allclose(dde.evolve(hamiltonian, bits, 100).states[0], expected, atol=1e-10)
     overlaps = dde.measure(hamiltonian, bits, grid=grid).B
     assert overlaps[0, -1] == pytest.approx(expected @ expected, abs=1e-10)
+
+
+@pytest.mark.parametrize("state", ["0110100", {"0110100": 1, "0000001": 0.5j}])
+def test_a_very_long_window_takes_chebyshevs_polynomials(state, monkeypatch):
+    monkeypatch.setattr("pl_dde.simulation.krylov.energy_range._MAX_DIAGONALISED", 0)
+    monkeypatch.setattr("pl_dde.simulation.krylov.lanczos._LONG", 100)
+    monkeypatch.setattr("pl_dde.simulation.krylov.lanczos.KrylovBasis.coordinates", None)
+    hamiltonian, grid = dde.models.heisenberg(7, seed=1) + 2 * qp.I(0), dde.TimeGrid(300, 30)
+    rows = dense.states(hamiltonian, state, grid.times)
+    np.testing.assert_allclose(dde.evolve(hamiltonian, state, grid.times).states, rows, atol=1e-11)
+    with warnings.catch_warnings(action="ignore", category=dde.AliasingWarning):
+        data = dde.measure(hamiltonian, state, qp.Z(0), grid=grid)
+    np.testing.assert_allclose((data.A, data.B), dense.correlators(rows, qp.Z(0)), atol=1e-11)
 
 
 def test_a_dense_spectrum_converges_in_a_short_window_and_few_vectors():

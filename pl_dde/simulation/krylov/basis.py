@@ -16,13 +16,39 @@ _NEGLIGIBLE_WEIGHT = 1e-16
 _ROUNDING_AMPLITUDE = 1e-15
 
 
-class Basis(ABC):
+class Span(ABC):
     """Vectors that span ``f(H) state``, with real coordinates for every real function f.
 
     A `duration` says how fast f may vary: as fast as ``exp(-iEt)`` for ``|t| <= duration``.
 
     Attributes:
         sector: The basis states of the vectors.
+    """
+
+    sector: Sector
+
+    @abstractmethod
+    def quadrature(self, duration: float) -> tuple[RealArray, RealArray]:
+        """Energies and weights that give the mean of any product of two such functions."""
+
+    @abstractmethod
+    def coordinates(self, response: Response, duration: float) -> RealArray:
+        """``f(H) state`` for each function, as columns."""
+
+    @abstractmethod
+    def expand(self, coordinates: RealArray) -> Array:
+        """The vector in the sector for each column of coordinates, as rows."""
+
+    def matrices(self, operators: Sequence[PauliSum], coordinates: RealArray) -> list[Array]:
+        """Each operator between the vectors with these coordinates."""
+        rows = self.expand(coordinates)
+        return [self.sector.between(operator, rows) for operator in operators]
+
+
+class Basis(Span):
+    """A span that also shows the levels.
+
+    Attributes:
         scale: A bound on the norm of H.
     """
 
@@ -34,22 +60,17 @@ class Basis(ABC):
         """Rising energies and their weights, as far as the work so far has resolved them."""
 
     def quadrature(self, duration: float) -> tuple[RealArray, RealArray]:
-        """Energies and weights that give the mean of any product of two such functions."""
         return self.levels(duration)
 
     @abstractmethod
     def isolate(self, target: str | float, tolerance: float) -> RitzLevel:
         """The level that the target names, to this error of its state if that is in reach."""
 
-    @abstractmethod
-    def coordinates(self, response: Response, duration: float) -> RealArray:
-        """``f(H) state`` for each function, as columns."""
+    def until(self, duration: float) -> Span:
+        """The cheapest span for this duration."""
+        return self
 
-    @abstractmethod
-    def expand(self, coordinates: RealArray) -> Array:
-        """The vector in the sector for each column of coordinates, as rows."""
-
-    def lighten(self) -> None:  # noqa: B027
+    def lighten(self) -> None:
         """Let go of what can be made again, as a result keeps its basis alive."""
 
     def survey(self, *, is_quick: bool = False) -> tuple[RealArray, RealArray, float, float]:
@@ -58,11 +79,6 @@ class Basis(ABC):
         A quick survey makes do with the products with H that have been taken.
         """
         return *self.levels(0.0), *populated_edges(*self.levels(0.0))
-
-    def matrices(self, operators: Sequence[PauliSum], coordinates: RealArray) -> list[Array]:
-        """Each operator between the vectors with these coordinates."""
-        rows = self.expand(coordinates)
-        return [self.sector.between(operator, rows) for operator in operators]
 
 
 class Eigenbasis(Basis):

@@ -12,7 +12,7 @@ from pl_dde._utils.memory import require_memory
 from pl_dde.data.grid import TimeGrid
 from pl_dde.data.matrices import Deferred, Dense, Factored, Toeplitz, TwoTimeMatrix
 from pl_dde.pauli import PauliSum
-from pl_dde.simulation.krylov.basis import Basis, Eigenbasis
+from pl_dde.simulation.krylov.basis import Eigenbasis, Span
 from pl_dde.simulation.krylov.tridiagonal import Response
 from pl_dde.simulation.phases import phase_row, phase_series, phase_sums, phase_table
 
@@ -31,7 +31,7 @@ def stationary_matrix(
 class StationaryCorrelators:
     """B and the correlator of H, which depend on the lag alone."""
 
-    basis: Basis
+    basis: Span
     grid: TimeGrid
     constant: float
 
@@ -56,7 +56,7 @@ class StationaryCorrelators:
         return self.both[index].sandwich(filters)
 
 
-def filtered_vector(basis: Basis, grid: TimeGrid, constant: float, weights: Array) -> ComplexArray:
+def filtered_vector(basis: Span, grid: TimeGrid, constant: float, weights: Array) -> ComplexArray:
     """``sum_j weights[j] psi(t_j)``, with all ``2**n`` amplitudes."""
     response = partial(_response, grid, (weights * _carrier(grid, constant))[:, None])
     real, imaginary = basis.expand(basis.coordinates(response, grid.times[-1]))
@@ -64,7 +64,7 @@ def filtered_vector(basis: Basis, grid: TimeGrid, constant: float, weights: Arra
 
 
 def observable_matrices(
-    basis: Basis, observables: Sequence[PauliSum], grid: TimeGrid, constant: float
+    basis: Span, observables: Sequence[PauliSum], grid: TimeGrid, constant: float
 ) -> Matrices:
     """A for each observable. The basis leaves out the `constant` of H."""
     if not observables:
@@ -126,7 +126,7 @@ class _SpectralWindow(Window):
     """A filtered state is a function of H. Its real and imaginary parts are found apart."""
 
     def __init__(
-        self, basis: Basis, observables: Sequence[PauliSum], grid: TimeGrid, constant: float
+        self, basis: Span, observables: Sequence[PauliSum], grid: TimeGrid, constant: float
     ) -> None:
         super().__init__(observables, grid, constant)
         self._basis = basis

@@ -11,13 +11,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from pl_dde._utils.arrays import Array, RealArray
 from pl_dde._utils.memory import available_memory
 from pl_dde._utils.progress import progress_bar
 from pl_dde._utils.threads import in_threads, one_blas_thread, thread_count
 from pl_dde.pauli import PauliSum
-from pl_dde.simulation.krylov.basis import Basis, populated_edges
+from pl_dde.simulation.krylov.basis import Basis, Span, populated_edges
+from pl_dde.simulation.krylov.chebyshev import ChebyshevSpan
 from pl_dde.simulation.krylov.ritz import RitzLevel, RitzSearch
 from pl_dde.simulation.krylov.stream import VectorStream
 from pl_dde.simulation.krylov.tridiagonal import Response, Tridiagonal
@@ -28,6 +30,9 @@ _SURVEY_STEPS = 80
 _EDGE_MARGIN = 0.02
 _MAX_SURVEYED = 300
 _MAX_STEPS = 300_000
+# Beyond the first number of steps, functions of T cost more than products with H. The second finds
+# the ends of the spectrum: a level outside `Tridiagonal.interval` grows from rounding within 900.
+_LONG, _BOUNDING_STEPS = 2**14, 2000
 # A search for one level ends after this many matrix elements, which take some ten minutes.
 _MOST_WORK, _LEAST_LIMIT = 4e11, 6000
 # Where a product is cheap, a second pass costs less than the memory for V is worth.
@@ -97,6 +102,22 @@ class KrylovBasis(Basis):
                 # Looking at T costs time too, so the steps between two looks grow with it.
                 steps += 2 + steps // (16 if steps < 160 else 8)
 
+    def until(self, duration: float) -> Span:
+        survey = self._leading(_SURVEY_STEPS)
+        if len(survey) < _SURVEY_STEPS or (needed := _degree(survey, duration)) <= _LONG:
+            return self
+        if needed > _MAX_STEPS:
+            raise ValueError(
+                f"Evolving to t = {duration:g} takes {needed:.3g} products with H, above the "
+                f"limit of {_MAX_STEPS:,}. Shorten the times: H spans {np.ptp(survey.edges):.3g} "
+                "in energy, and its units set theirs."
+            )
+        if len(matrix := self._leading(_BOUNDING_STEPS)) < _BOUNDING_STEPS:
+            return self
+        size = scipy.fft.next_fast_len(math.ceil(_degree(matrix, duration)), real=True)
+        parts = self.sector, self._hamiltonian, self._state, matrix.interval
+        return ChebyshevSpan(*parts, size, self._progress)
+
     def lighten(self) -> None:
         self._room = self._vectors_in(_KEPT_IF_CHEAP)
         self._kept = self._kept if len(self._diagonal) < self._room else None
@@ -133,19 +154,10 @@ class KrylovBasis(Basis):
         steps = _SURVEY_STEPS
         while duration not in self._tridiagonals:
             matrix = self._leading(steps)
-            low, high = matrix.edges
-            phase = (high - low) / 2 * duration
-            # Beyond this degree the Chebyshev coefficients of exp(-iEt) are below 1e-16.
-            needed = 1.001 * phase + 12 * phase ** (1 / 3) + 10
-            if len(matrix) < steps or needed <= steps:
+            if len(matrix) < steps or _degree(matrix, duration) <= steps:
                 self._tridiagonals = {duration: matrix}
-            elif needed > _MAX_STEPS:
-                raise ValueError(
-                    f"Evolving to t = {duration:g} takes {needed:.3g} products with H, above the "
-                    f"limit of {_MAX_STEPS:,}. Shorten the times: H spans {high - low:.3g} in "
-                    "energy, and its units set theirs."
-                )
-            steps = math.ceil(1.002 * needed)
+            else:
+                steps = math.ceil(1.002 * _degree(matrix, duration))
         return self._tridiagonals[duration]
 
     def _leading(self, steps: int) -> Tridiagonal:
@@ -188,3 +200,9 @@ class KrylovBasis(Basis):
             residual -= np.multiply(current, energy, out=spare)
             residual *= 1 / self._couplings[step + 1]
             previous, current = current, residual
+
+
+def _degree(matrix: Tridiagonal, duration: float) -> float:
+    """Beyond this degree the Chebyshev coefficients of ``exp(-iEt)`` are below 1e-16."""
+    phase = matrix.interval.radius * duration
+    return float(phase + 12 * phase ** (1 / 3) + 10)

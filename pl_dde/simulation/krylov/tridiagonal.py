@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -19,6 +20,29 @@ _NEGLIGIBLE = 1e-100
 
 Response = Callable[[RealArray], Array]
 """Real functions of the energy: it gives one row for each energy, one column for each function."""
+
+
+class Interval(NamedTuple):
+    """A range of energies, and Chebyshev's polynomials on it."""
+
+    centre: float
+    radius: float
+
+    def nodes(self, count: int) -> RealArray:
+        """With extra digits, since a long time magnifies the rounding of each node into noise."""
+        angles = np.arccos(np.longdouble(-1)) * (np.arange(count) + 0.5) / count
+        return np.asarray(self.centre + self.radius * np.cos(angles))
+
+    def quadrature(self, moments: RealArray) -> tuple[RealArray, RealArray]:
+        """Rising nodes, and weights of either sign that give the polynomials these means."""
+        size = scipy.fft.next_fast_len(len(moments), real=True)
+        return self.nodes(size)[::-1], scipy.fft.dct(moments, 3, size)[::-1] / size
+
+    def series(self, response: Response, count: int) -> RealArray:
+        """The first coefficients of each function, as columns."""
+        series = scipy.fft.dct(response(self.nodes(count)).astype(float), axis=0) / count
+        series[0] /= 2
+        return np.asarray(series)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +70,12 @@ class Tridiagonal:
         )
         return float(low * self._scale), float(high * self._scale)
 
+    @property
+    def interval(self) -> Interval:
+        """Slightly wider than the spectrum, as rounding grows at the very ends of it."""
+        low, high = self.edges
+        return Interval((high + low) / 2, (high - low) / 2 * (1 + 1e-3))
+
     @cached_property
     def eigensystem(self) -> tuple[RealArray, RealArray]:
         """All eigenvalues in rising order, and their vectors as columns."""
@@ -67,23 +97,21 @@ class Tridiagonal:
         if len(self) <= _MAX_DIAGONALISED:
             nodes, vectors = self.eigensystem
             return nodes, vectors[0] ** 2
-        size = scipy.fft.next_fast_len(len(self._moments), real=True)
-        return self._nodes(size)[::-1], scipy.fft.dct(self._moments, 3, size)[::-1] / size
+        return self.interval.quadrature(self._moments)
 
     def density(self) -> tuple[RealArray, RealArray]:
         """Rising energies, and the weight of e near each: a lone eigenvalue peaks at its weight."""
         count = len(self._moments)
         window, size = np.cos(np.linspace(0, np.pi / 2, count)) ** 2, 8 * count
         heights = scipy.fft.dct(self._moments * window, 3, size) / window.sum()
-        return self._nodes(size)[::-1].astype(float), heights[::-1]
+        return self.interval.nodes(size)[::-1].astype(float), heights[::-1]
 
     def functions(self, response: Response) -> RealArray:
         """``f(T) e`` as columns, for functions that polynomials of degree ``len(T)`` resolve."""
         if len(self) <= _MAX_DIAGONALISED:
             nodes, vectors = self.eigensystem
             return np.asarray((vectors * vectors[0]) @ response(nodes))
-        series = scipy.fft.dct(response(self._nodes(len(self))).astype(float), axis=0) / len(self)
-        series[0] /= 2
+        series = self.interval.series(response, len(self))
         total = np.zeros_like(series)
         count = min(max(_FEW_POLYNOMIALS, series.shape[1]), _MANY_POLYNOMIALS)
         for start, rows in self._polynomials(count):
@@ -98,18 +126,6 @@ class Tridiagonal:
     def _scaled(self) -> tuple[RealArray, RealArray]:
         return self.diagonal / self._scale, self.couplings / self._scale
 
-    @property
-    def _interval(self) -> tuple[float, float]:
-        """The centre and the radius of the spectrum. Rounding grows at the very ends of it."""
-        low, high = self.edges
-        return (high + low) / 2, (high - low) / 2 * (1 + 1e-3)
-
-    def _nodes(self, count: int) -> RealArray:
-        """With extra digits, since a long time magnifies the rounding of each node into noise."""
-        centre, radius = self._interval
-        angles = np.arccos(np.longdouble(-1)) * (np.arange(count) + 0.5) / count
-        return np.asarray(centre + radius * np.cos(angles))
-
     @cached_property
     def _moments(self) -> RealArray:
         """``e† T_k(T) e``, from ``T_j T_k = (T_(j+k) + T_(j-k)) / 2``."""
@@ -121,7 +137,7 @@ class Tridiagonal:
 
     def _polynomials(self, count: int) -> Iterator[tuple[int, RealArray]]:
         """``T_k(T) e`` as rows, from ``k = start - 1`` on, and `start`. It has k + 1 entries."""
-        centre, radius = self._interval
+        centre, radius = self.interval
         diagonal, couplings = (self.diagonal - centre) / radius, np.pad(self.couplings / radius, 1)
         # A zero at each end of a row spares the kernel its special cases.
         rows = np.zeros((count + 2, len(self) + 2))
