@@ -170,6 +170,11 @@ class KrylovBasis(Basis):
 
     def _extend(self, steps: int, bar: Any) -> None:
         spare, breakdown = np.empty_like(self._state), 4 * np.finfo(float).eps * self.scale
+        if steps >= self._room:
+            self._kept = None
+        # One large array gets its memory several times faster than many small ones do.
+        count = 0 if self._kept is None else max(steps - len(self._diagonal), 0)
+        rows = iter(np.empty((count, len(spare)), spare.dtype))
         while len(self._diagonal) < steps and self._latest is not None:
             previous, current = self._latest
             residual = self._hamiltonian.apply(current)
@@ -185,8 +190,8 @@ class KrylovBasis(Basis):
             if len(self._diagonal) % _RESTART_STEPS == 0 and self._is_single_threaded:
                 self._restarts[len(self._diagonal)] = current, residual
             if self._kept is not None:
-                self._kept.append(residual)
-                self._kept = self._kept if len(self._kept) <= self._room else None
+                self._kept.append(next(rows))
+                self._kept[-1][:] = residual
             bar.update()
 
     def _replay(self, start: int) -> Iterator[Array]:
