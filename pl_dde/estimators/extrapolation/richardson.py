@@ -178,8 +178,9 @@ def _level_by_level(runs: Sequence[Dataset]) -> list[Comparison]:
     cores, energies = np.array([r.elements for r in reads]), np.array([r.energies for r in reads])
     fit, energy_fit = StepFit.through(runs), StepFit.through(runs, is_energy=True)
     radii = np.array([observable.radius or np.inf for observable in finest.observables])
-    moves, shifts = reads[-1].budget.window.copy(), reads[-1].energy_budget.window.copy()
-    plain, plain_energy = reads[0].budget.evolution, reads[0].energy_budget.evolution
+    moves, shifts = np.array(reads[-1].budget.window), np.array(reads[-1].energy_budget.window)
+    plain = np.broadcast_to(reads[0].budget.evolution, moves.shape)
+    plain_energy = np.broadcast_to(reads[0].energy_budget.evolution, shifts.shape)
     for m in range(len(shifts)):
         growth = fit.growth(finest, np.c_[cores[:, :, m, m].real / radii, overlaps[:, m]])
         moves[:, m] += fit.remainder(cores[:, :, m], growth, plain[:, m])

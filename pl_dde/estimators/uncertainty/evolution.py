@@ -85,7 +85,7 @@ def levels_alone(data: Dataset, energies: RealArray, overlaps: RealArray, cores:
     # Its grid differs from that of the data, as the two do not hold the same levels.
     dt = data.grid.dt
     grid = TimeGrid(dt * (len(data.grid) // 2 + 1 if len(energies) > 1 else 1), dt)
-    phases = np.exp(-1j * dt * np.outer(np.arange(len(grid)), energies))
+    phases = np.asarray(np.exp(-1j * dt * np.outer(np.arange(len(grid)), energies)))
     b, h = Toeplitz(phases @ overlaps), Toeplitz(phases @ (overlaps * energies))
     coordinates = np.sqrt(overlaps)[:, None] * np.exp(-1j * np.outer(energies, grid.times))
     a = tuple(Factored(coordinates, core) for core in cores)

@@ -116,6 +116,14 @@ def test_coarse_runs_are_no_silent_miss(order, steps):
         assert result.warnings or abs(result.value - truth) < 2 * result.error
 
 
+def test_a_formula_without_error_is_its_own_limit():
+    results = runs((qp.Z(0) + 0.3 * qp.Z(1), {"11": 1, "01": 0.5}), [qp.Z(0), qp.X(1)], (2, 3))
+    entries = dde.estimate(dde.extrapolate_trotter([run.data for run in results]))
+    for limit in (dde.extrapolate_trotter(results), entries):
+        assert limit.value == pytest.approx([-1, 0], abs=1e-9)
+        assert limit.error.max() < 1e-6
+
+
 def test_saved_runs_can_be_extrapolated_and_saved(tmp_path):
     data = [run.data for run in runs(REAL, qp.X(0), (4, 8))]
     for index, run in enumerate(data):
