@@ -50,6 +50,7 @@ class Residual(NamedTuple):
         overfit: How much too small `square` may be, because the rates were fitted to the noise.
         noise: The shot noise of the motion itself.
         lag: The motion that was given up to keep that noise small.
+        eigenvalues: Those of a measured metric.
     """
 
     square: float
@@ -60,6 +61,7 @@ class Residual(NamedTuple):
     overfit: float = 0.0
     noise: float = 0.0
     lag: float = 0.0
+    eigenvalues: RealArray = np.zeros(0)
 
 
 class Equations(ABC):

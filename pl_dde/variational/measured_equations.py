@@ -260,7 +260,8 @@ class MeasuredEquations(Equations):
         lost = (1 - responses[clear]) * (system.force @ spectrum.vectors)[clear]
         lag = math.sqrt(lost**2 @ (1 / spectrum.values[clear]))
         exact = (square, system.variance, system.energy, float(np.linalg.norm(rates)))
-        return Residual(*np.array([*exact, deviation, overfit, in_motion, lag]).tolist())
+        numbers = np.array([*exact, deviation, overfit, in_motion, lag]).tolist()
+        return Residual(*numbers)._replace(eigenvalues=spectrum.values)
 
     def _take_ansatz(self, ansatz: CompiledAnsatz) -> None:
         self.ansatz, self.layered = ansatz, LayeredAnsatz(ansatz)

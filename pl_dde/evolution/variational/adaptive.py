@@ -101,7 +101,7 @@ class AdaptiveMcLachlan(VariationalEvolution):
         else:
             pool = _words_of(self.pool, problem.wires)
         costs = _routed_costs(pool, hamiltonians[0], context) if is_routed else _costs(pool)
-        limits = self._limits(task, embedding, len(pool))
+        limits = self._limits(task, embedding)
         shift = None if limits.is_noisy else _REGULARIZATION
         equations = task.equations(fixed_ansatz(problem.state), problem.hamiltonian, shift)
         stepper = GrowingStepper(equations, task.pace(hamiltonians), costs, limits, embedding)
@@ -109,7 +109,7 @@ class AdaptiveMcLachlan(VariationalEvolution):
             stepper.sharpen()
         return stepper
 
-    def _limits(self, task: Task, embedding: Embedding, words: int) -> Limits:
+    def _limits(self, task: Task, embedding: Embedding) -> Limits:
         hardware, size = task.context.hardware, embedding.problem.n_qubits
         caps = (self.max_two_qubit_gates, hardware and hardware.max_two_qubit_gates)
         cap = min((cap for cap in caps if cap), default=math.inf)
@@ -120,11 +120,8 @@ class AdaptiveMcLachlan(VariationalEvolution):
         origin = f"max_two_qubit_gates={cap}"
         is_free = self.tolerance is None and math.isinf(cap) and not task.is_measured
         may_sharpen = is_free and hardware is None and size <= _MOST_SHARP_QUBITS
-        flags = (task.is_measured, is_noisy, may_sharpen)
-        # The most that noise gives any word of the pool. To wait for more is to fall behind.
-        significance = math.sqrt(2 * math.log(10 + words))
-        significance = 4.0 if task.context.resumes_before_version_3 else significance
-        return Limits(self.tolerance, cap - fixed, origin, rotations, significance, *flags)
+        flags = (task.is_measured, is_noisy, may_sharpen, task.context.resumes_before_version_3)
+        return Limits(self.tolerance, cap - fixed, origin, rotations, *flags)
 
 
 def _checked_pool(pool: Any) -> tuple[Any, ...]:

@@ -28,6 +28,8 @@ _PROGRESS = 0.9
 _NOVELTY = 0.2
 # Under noise, a direction of the metric below this counts as missing.
 _FAINT = 0.01
+# Under noise, a direction that falls below this is about to drown, and a rotation must replace it.
+_WEAK = 0.04
 # Under noise the pool is measured after at most this many steps, and at once if faded directions
 # give up this part of the noise in the motion, which tells of a singularity ahead.
 _LONGEST_WAIT, _EARLY_LAG = 8, 0.3
@@ -64,20 +66,20 @@ class Limits(NamedTuple):
         gates: The most two-qubit gates that the rotations may add.
         gates_origin: Names that limit for a warning.
         rotations: The most rotations.
-        significance: Under shots, the standard deviations that a new rotation's force must have.
         is_measured: Whether the equations come from circuits.
         is_noisy: Whether shots or gate errors blur them.
         may_sharpen: Whether `SHARP` is affordable, and no user's limit speaks against it.
+        is_old: Whether a checkpoint needs the later growth under noise that it was written with.
     """
 
     tolerance: float | None
     gates: float
     gates_origin: str
     rotations: int
-    significance: float
     is_measured: bool
     is_noisy: bool
     may_sharpen: bool
+    is_old: bool
 
 
 class GrowingStepper(VariationalStepper):
@@ -105,7 +107,7 @@ class GrowingStepper(VariationalStepper):
         self._pool, self._costs = tuple(costs), np.array(list(costs.values()))
         self._limits, self._embedding = limits, embedding
         self._accuracy = NOISY if limits.is_noisy else FRUGAL
-        self._gates, self._spread = 0, 0.0
+        self._gates, self._spread, self._directions = 0, 0.0, 0
         self._obstacle: tuple[str, str] | None = None
 
     @property
@@ -179,8 +181,16 @@ class GrowingStepper(VariationalStepper):
         """Whether to look for new rotations. None was found at the strain `refused`."""
         residual, strain = self.equations.residual, self._strain()
         if self._is_blind:
-            return is_due or residual.lag > _EARLY_LAG * residual.noise > 0
+            is_lagging = residual.lag > _EARLY_LAG * residual.noise > 0
+            return self._has_lost_direction() or is_due or is_lagging
         return strain > max(1, refused / _PROGRESS**4)
+
+    def _has_lost_direction(self) -> bool:
+        """Whether a noisy metric is nearing a singularity. The residual would show it too late."""
+        values = self.equations.residual.eigenvalues
+        self._directions = max(self._directions, int(np.sum(values > 2 * _WEAK)))
+        is_watched = self._limits.is_noisy and not self._limits.is_old
+        return is_watched and bool(np.sum(values > _WEAK) < self._directions)
 
     def _grown(self, point: RealArray, time: float) -> tuple[RealArray, RealArray]:
         """The point and its slope, once the ansatz is good enough there or gets no better."""
@@ -200,13 +210,14 @@ class GrowingStepper(VariationalStepper):
         if self._is_ample(size) or (self._obstacle and not self._affordable(size).any()):
             return words
         shift = max(self.equations.regularization, math.sqrt(self.equations.rounding))
-        candidates = Candidates(
-            self.equations, self._pool, _FAINT if self._limits.is_noisy else shift
-        )
+        shift, is_rescue = _FAINT if self._limits.is_noisy else shift, self._has_lost_direction()
+        candidates = Candidates(self.equations, self._pool, shift, _WEAK * is_rescue)
         remaining, goal = self.equations.residual.square, (_HYSTERESIS * self._tolerance) ** 2
         fewest = size // _BATCHES if size > _LARGE else 1
         while len(words) < fewest or self._is_blind or remaining > goal:
             useful = self._useful(candidates, goal, size + len(words))
+            if is_rescue and not words:
+                useful = candidates.novelties >= max(_NOVELTY, 0.7 * candidates.novelties.max())
             allowed = useful & self._affordable(size + len(words))
             if not allowed.any():
                 if not words or (useful.any() and (self._is_blind or remaining > goal)):
@@ -228,14 +239,17 @@ class GrowingStepper(VariationalStepper):
         )
         if self._limits.is_noisy:
             size = math.hypot(equations.residual.speed / 2, *equations.traceless.coefficients)
-            least = self._limits.significance * equations.shot_noise * size
+            # The most that noise gives any word of the pool. To wait for more is to fall behind.
+            sigmas = 4.0 if self._limits.is_old else math.sqrt(2 * math.log(10 + len(self._pool)))
+            least = sigmas * equations.shot_noise * size
             is_clear = 2 * abs(candidates.forces) > least
             useful &= is_clear & (not self._is_ample(rotations))
         return useful
 
     def _is_ample(self, rotations: int) -> bool:
-        """Under noise, more rotations than the state has real numbers only thin out the shots."""
-        return self._limits.is_noisy and rotations >= 2 ** (self.equations.ansatz.n_qubits + 1)
+        """Under noise, rotations far beyond the state's real numbers only thin out the shots."""
+        each = 2 if self._limits.is_old else 3
+        return self._limits.is_noisy and rotations >= each * 2**self.equations.ansatz.n_qubits
 
     def _affordable(self, rotations: int) -> Array:
         limits = self._limits

@@ -22,14 +22,17 @@ class Candidates:
         shift: The regularisation of the metric. Directions below it count as missing.
     """
 
-    def __init__(self, equations: Equations, pool: tuple[PauliWord, ...], shift: float) -> None:
+    def __init__(
+        self, equations: Equations, pool: tuple[PauliWord, ...], shift: float, weak: float = 0.0
+    ) -> None:
+        """Directions of the present metric below `weak` count as missing altogether."""
         metric, force = equations.extended(pool)
         size = len(force) - len(pool)
         self._metric, self.forces = metric[size:, size:], force[size:]
         self.shift = shift
         if size:
-            _, vectors, gains = damped_spectrum(metric[:size, :size], shift)
-            whitening = (vectors * np.sqrt(gains)).T
+            values, vectors, gains = damped_spectrum(metric[:size, :size], shift)
+            whitening = (vectors * np.sqrt(gains * (values >= weak))).T
             across = whitening @ metric[:size, size:]
             self._metric = self._metric - across.T @ across
             self.forces = self.forces - whitening @ force[:size] @ across
