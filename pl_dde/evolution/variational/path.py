@@ -23,6 +23,8 @@ LOST = 0.1
 # Roughly what adaptive steps take for each unit of ``time * one_norm``, without noise and with it
 # in units of the noisy step.
 _ADAPTIVE_EVALUATIONS, _SHORTENED_STEPS = 8, 1.1
+# A growing ansatz also measures its pool, and its later evaluations take more circuits.
+_ROUNDS_OF_GROWTH = 1.5
 _MANY_CIRCUITS = 500_000
 _MANY_EVALUATIONS = 10**7
 # Below this many multiplications in the metric, BLAS loses more on threads than it gains.
@@ -110,7 +112,7 @@ class Path:
         duration = sum(abs(leg[-1] - b.reached) for b, leg in zip(branches, legs, strict=True))
         warn(self._cost_warnings(duration))
         if self.measured:
-            self.measured.allowance.renew(self._evaluations(duration))
+            self.measured.allowance.renew(self._rounds(duration))
         ansatz, covered = self.stepper.equations.ansatz, 0.0
         with (
             one_blas_thread(2**ansatz.n_qubits * len(ansatz.start) ** 2 < _THREADED_WORK),
@@ -121,7 +123,7 @@ class Path:
                 nonlocal covered
                 covered = min(covered + part, duration)
                 if self.measured:
-                    self.measured.allowance.rounds_left = self._evaluations(duration - covered)
+                    self.measured.allowance.rounds_left = self._rounds(duration - covered)
                 if gain := int(100 * covered / duration) - bar.n:
                     bar.update(gain)
 
@@ -177,6 +179,11 @@ class Path:
         if stepper.step is None:
             return duration * stepper.pace.frequency * _ADAPTIVE_EVALUATIONS
         return duration / stepper.step * (1 if stepper.integrator == "euler" else _SHORTENED_STEPS)
+
+    def _rounds(self, duration: float) -> float:
+        """The evaluations that a budget must still pay for, at their present cost."""
+        grows = self.stepper.grows and not self._context.resumes_before_version_3
+        return self._evaluations(duration) * (_ROUNDS_OF_GROWTH if grows else 1)
 
     def _cost_warnings(self, duration: float) -> Iterator[str]:
         evaluations = self._evaluations(duration)
