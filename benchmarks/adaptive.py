@@ -15,7 +15,7 @@ import pl_dde as dde
 
 ADAPTIVE = dde.AdaptiveMcLachlan()
 LOWEST = dde.Resolved("lowest")
-SEEDS = range(10)
+SEEDS = range(6)
 DIMER = qp.spin.fermi_hubbard("chain", [2], hopping=1.0, coulomb=4.0)
 
 

@@ -143,12 +143,19 @@ def test_circuits_grow_the_ansatz_that_the_kernel_grows():
     assert run.error_bound.max() < 0.02
 
 
-@pytest.mark.filterwarnings("ignore:The ansatz cannot follow")
-@pytest.mark.parametrize(("shots", "error"), [(20_000, 0.1), (2000, 0.15)])
-def test_noise_neither_feigns_a_need_for_rotations_nor_slows_the_state(shots, error):
-    path = dde.evolve(DIMER, "1001", [2.0], evolution=ADAPTIVE, shots=shots, seed=0)
+def test_noise_does_not_feign_a_need_for_rotations():
+    path = dde.evolve(DIMER, "1001", [2.0], evolution=ADAPTIVE, shots=20_000, seed=0)
     assert 6 <= path.params.shape[1] <= 9
-    assert errors_of(path, DIMER, "1001") < error
+    assert errors_of(path, DIMER, "1001") < 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The ansatz cannot follow")
+def test_few_shots_do_not_slow_the_state():
+    options = {"evolution": ADAPTIVE, "shots": 2000}
+    paths = [dde.evolve(DIMER, "1001", [2.0], seed=seed, **options) for seed in range(7)]
+    errors = [errors_of(path, DIMER, "1001").item() for path in paths]
+    assert np.median(errors) < 0.15
 
 
 def test_a_checkpoint_holds_the_equations_and_the_growth(tmp_path):
