@@ -1,4 +1,4 @@
-"""Write a release's fixtures: ``python -m tests.released.write_fixtures FOLDER``."""
+"""Write a release's fixtures: ``python -m tests.released.write_fixtures FOLDER [CALL ...]``."""
 
 import json
 import sys
@@ -11,11 +11,11 @@ import pl_dde as dde
 from tests.released import calls, surface
 
 
-def main(folder):
+def main(folder, names):
     folder.mkdir()
     warnings.simplefilter("ignore", dde.DistillationWarning)
     numbers = {}
-    for name in calls.ON_DEVICE | calls.SIMULATED:
+    for name in names or calls.ON_DEVICE | calls.SIMULATED:
         outcome = calls.run(name, folder / f"{name}.ckpt", calls.device_for(name))
         numbers |= {f"{name}/{key}": array for key, array in calls.numbers_of(outcome).items()}
         if isinstance(outcome, dde.Result) and outcome.data is not None:
@@ -25,4 +25,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), sys.argv[2:])
