@@ -23,6 +23,11 @@ def entries(docstring, *titles):
     return set(re.findall(r"^    \**(\w+)(?: \(.*?\))?:", "".join(sections), re.M))
 
 
+def _is_method(member):
+    """Python 3.13 takes a cached property for a routine too."""
+    return inspect.isroutine(member) and callable(member)
+
+
 def arguments(value):
     names = inspect.signature(value).parameters
     return {name for name in names if name != "self" and not name.startswith("_")}
@@ -44,7 +49,7 @@ def test_a_public_name_is_documented_in_full(value):
         # Only `plan` builds a Plan, from private objects.
         taken = set() if value is dde.Plan else arguments(value)
         missing = sorted(taken - entries(docstring, "Args", "Attributes"))
-        for name, method in inspect.getmembers(value, inspect.isroutine):
+        for name, method in inspect.getmembers(value, _is_method):
             if not name.startswith("_") and getattr(method, "__module__", "").startswith("pl_dde"):
                 missing += [f"{name}: {gap}" for gap in gaps(method)]
     else:

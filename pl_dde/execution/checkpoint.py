@@ -57,6 +57,10 @@ class Checkpoint:
         """The arrays stored under `key`, if any."""
         return None
 
+    def keys_under(self, prefix: str) -> list[str]:
+        """The stored keys that begin with `prefix`."""
+        return []
+
     def put(self, key: str, arrays: Mapping[str, Array]) -> None:
         """Store `arrays` under `key`. They are on disk when this returns."""
 
@@ -141,6 +145,9 @@ class _CheckpointFile(Checkpoint):
     def get(self, key: str) -> dict[str, Array] | None:
         span = self._spans.get(key)
         return None if span is None else _read(self._file, span)
+
+    def keys_under(self, prefix: str) -> list[str]:
+        return [key for key in self._spans if key.startswith(prefix)]
 
     def put(self, key: str, arrays: Mapping[str, Array]) -> None:
         _unwritten.setdefault(self._run, {})[key] = _encode(key, arrays)

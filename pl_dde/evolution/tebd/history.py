@@ -1,7 +1,9 @@
 """The evolving states, extended on demand and kept in the checkpoint, and their overlaps."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -144,6 +146,14 @@ class OneWayHistory:
         self._name, self._stepper, self._interval, self._context = name, stepper, interval, context
         self._last = Moment(initial)
 
+    @cached_property
+    def _key(self) -> str:
+        """The name and the first interval, which another Python or machine may round otherwise."""
+        first, prefix = self._interval(0), f"{self._name}/"
+        stored = (key.split("/")[1] for key in self._context.checkpoint.keys_under(prefix))
+        same = (one for one in stored if math.isclose(float.fromhex(one), first, rel_tol=1e-12))
+        return prefix + next(same, first.hex())
+
     def extend(self, reach: int) -> None:
         """Evolve, or read the checkpoint, until state number `reach` is at hand."""
         if len(self.states) > reach:
@@ -156,7 +166,7 @@ class OneWayHistory:
             while (missing := reach + 1 - len(self.states)) > 0:
                 self._require_room(missing)
                 start = len(self.states) - 1
-                key = f"{self._name}/{self._interval(0).hex()}/{start}"
+                key = f"{self._key}/{start}"
                 record = self._context.checkpoint.get(key)
                 if record is None:
                     moments = [self._last]

@@ -1,4 +1,4 @@
-"""Resuming. tests/circuits/test_resuming.py does the same with a process that is killed."""
+"""Resuming. tests/execution/test_resuming.py does the same with a process that is killed."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import pennylane as qp
 import pytest
 
 import pl_dde as dde
+from pl_dde.pauli import PauliSum
 from pl_dde.simulation.mps.chain import ChainStepper
 from tests.evolution.tebd.samples import generic_chain
 
@@ -64,6 +65,15 @@ def test_an_interrupted_run_goes_on_to_the_same_bits(run, intervals, tmp_path):
 
     intervals.done = 0
     assert np.array_equal(run(checkpoint=path), expected)
+    assert intervals.done == 0
+
+
+def test_a_step_that_another_machine_rounds_otherwise_resumes(intervals, tmp_path, monkeypatch):
+    path = tmp_path / "checkpoint"
+    expected, intervals.done = distilled(checkpoint=path), 0
+    rounded_up = property(lambda operator: sum(map(abs, operator.coefficients)) * (1 + 1e-15))
+    monkeypatch.setattr(PauliSum, "one_norm", rounded_up)
+    np.testing.assert_allclose(distilled(checkpoint=path)[::2], expected[::2], atol=1e-9)
     assert intervals.done == 0
 
 
