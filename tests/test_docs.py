@@ -15,6 +15,7 @@ def examples(page):
     return list(re.finditer(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
 )

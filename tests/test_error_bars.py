@@ -20,6 +20,7 @@ def assert_calibrated(found):
     assert found.width <= 1.15 * np.sqrt(count / scipy.stats.chi2.ppf(1e-3, count))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "shots", "repeats"),
     [
@@ -35,15 +36,16 @@ def test_bars_under_shots_are_calibrated(name, shots, repeats):
     assert np.mean([bool(result.warnings) for result in results]) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "count", "excess"),
     [
         ("Trotter", 9, 5),
         ("Trotter, from the terms", 24, 5),
         ("short window", 12, 10),
-        pytest.param("extrapolation", 15, 5, marks=pytest.mark.slow),
-        pytest.param("TEBD", 6, 5, marks=pytest.mark.slow),
-        pytest.param("McLachlan", 3, 5, marks=pytest.mark.slow),
+        ("extrapolation", 15, 5),
+        ("TEBD", 6, 5),
+        ("McLachlan", 3, 5),
     ],
 )
 def test_bars_without_shots_hold_and_are_sharp(name, count, excess):
@@ -53,6 +55,7 @@ def test_bars_without_shots_hold_and_are_sharp(name, count, excess):
     assert energies.within(2) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "seeds", "least_compared"),
     [
@@ -62,7 +65,7 @@ def test_bars_without_shots_hold_and_are_sharp(name, count, excess):
         ("tiny gap", 10, 6),
         ("short window", 10, 12),
         ("aliased grid", 4, 1),
-        pytest.param("long Trotter steps", 4, 4, marks=pytest.mark.slow),
+        ("long Trotter steps", 4, 4),
     ],
 )
 def test_no_silent_miss(kind, seeds, least_compared):

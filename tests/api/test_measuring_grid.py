@@ -5,6 +5,7 @@ import pl_dde as dde
 from tests import dense
 
 
+@pytest.mark.slow
 def test_a_device_grid_needs_no_state_vector():
     plan = dde.plan(dde.models.heisenberg(60, seed=1), "01" * 30, qp.Z(0), shots=100)
     assert plan.resources.qubits == 61

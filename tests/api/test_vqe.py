@@ -135,6 +135,7 @@ def test_natural_gradient_uses_the_true_metric_of_controlled_rotations(device):
     np.testing.assert_allclose((state.params - result.params) / 0.01, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["adam", "natural"])
 def test_descends_with_shots(optimizer):
     result = dde.vqe(HAMILTONIAN, ANSATZ, steps=25, optimizer=optimizer, shots=1000, seed=0)

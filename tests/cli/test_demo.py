@@ -5,6 +5,7 @@ import pytest
 from pennylane_lightning.lightning_qubit import LightningQubit
 
 
+@pytest.mark.slow
 def test_the_demo_improves_on_its_vqe_and_its_error_bars_hold(command, monkeypatch):
     tracked, execute = Counter(), LightningQubit.execute
 

@@ -25,6 +25,7 @@ def with_shots(matrix, shots, rng):
     return real + 1j * imaginary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1, 1e-3, 3])
 def test_own_shots_give_a_calibrated_error(scale):
     rng, scores = np.random.default_rng(0), []

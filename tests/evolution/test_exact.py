@@ -71,6 +71,7 @@ def test_units_and_constants_cost_no_accuracy(unit, constant):
     assert result.value == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_long_window_on_a_large_system():
     """Lanczos runs for many times more steps than it keeps its vectors orthogonal."""
     hamiltonian, bits, grid = (

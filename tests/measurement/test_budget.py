@@ -57,6 +57,7 @@ def test_the_total_is_never_exceeded(layout, mode):
         assert 0.8 * total < result.resources.shots <= total
 
 
+@pytest.mark.slow
 def test_a_device_sees_few_shot_counts():
     device = qp.device("lightning.qubit", wires=3)
     how = {"grid": GRID, "shots": dde.Budget(10**5, times=10), "seed": 0}

@@ -34,6 +34,7 @@ def test_circuits_give_the_simulated_correlators(layout, mode, steps, order):
     assert_same(on_device, dde.measure(*problem, **how), 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The window is too short")
 @pytest.mark.parametrize("mode", ["grouped", "sampled", "lcu"])
 @pytest.mark.parametrize("layout", LAYOUTS)

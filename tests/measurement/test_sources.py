@@ -10,6 +10,7 @@ HAMILTONIAN = qp.Z(0) + 0.6 * qp.X(0) @ qp.Y(1) + 2 * qp.I(0)
 GRID = dde.TimeGrid(1, 0.5)
 
 
+@pytest.mark.slow
 def test_drawn_shots_are_binomial():
     how = {"grid": GRID, "shots": 4, "protocol": dde.HadamardTest("optimized")}
     means = [dde.measure(qp.Z(0), "0", qp.X(0), seed=s, **how).B[0, 2].real for s in range(300)]

@@ -91,6 +91,7 @@ def test_readout_error_that_is_not_corrected_is_in_the_error_bar():
     assert abs(mended.value - clean) < 4 * mended.error < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("noise", "message"),
     [(Noise(0, zz_angle=0.03), "contradict the noise model"), (Noise(0.025), "left only")],

@@ -63,6 +63,7 @@ def test_the_limit_on_gates_holds_or_is_named():
         planned(5)
 
 
+@pytest.mark.slow
 def test_a_machine_without_signal_is_refused_before_any_circuit():
     device = NoisyMachine(4)
     with pytest.raises(ValueError, match=r"No signal would be left.*An error rate of 0\.0"):
@@ -75,6 +76,7 @@ def test_too_small_a_coupling_is_named():
         dde.plan(ising(3), "000", hardware=dde.Hardware(coupling=line(3)), **FIXED)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_keeps_its_design_when_the_error_rates_change(tmp_path, monkeypatch):
     def run(device, error):
         settings = {"grid": dde.TimeGrid(1, 0.5), "shots": 1000, "checkpoint": tmp_path / "run"}

@@ -23,6 +23,7 @@ def long_chain():
     return dde.distill(chain, "1" * 40, observables, evolution=dde.TEBD(), grid=dde.TimeGrid(4, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "run",
     [

@@ -54,6 +54,7 @@ def test_a_finished_checkpoint_runs_nothing_again(path, tmp_path, monkeypatch):
     assert_released_numbers(outcome, path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["trotter", "budget-defaults", "mclachlan", "tebd"])
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 def test_an_interrupted_checkpoint_pays_only_for_the_rest(release, name, tmp_path):

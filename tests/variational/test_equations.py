@@ -34,6 +34,7 @@ def test_fewer_and_more_parameters_than_amplitudes(n_qubits, layers):
     assert_equations_match(samples.random_ansatz_state(n_qubits, layers), n_qubits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_random_circuits_fuse_correctly(seed):
     rng = np.random.default_rng(seed)

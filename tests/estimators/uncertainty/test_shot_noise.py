@@ -16,16 +16,17 @@ OBSERVABLE = qp.Z(0) + 0.5 * qp.Z(1) + 0.7 * qp.X(0) @ qp.Y(1) + 3 * qp.I(0)
 ESTIMATORS = [dde.Resolved(), dde.Contraction(2), dde.Contraction(np.inf), dde.Extrapolated()]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pl_dde.DistillationWarning")
 @pytest.mark.parametrize(
     "how",
     [
         {},
-        pytest.param({"protocol": dde.HadamardTest("optimized")}, marks=pytest.mark.slow),
-        pytest.param({"protocol": dde.HadamardTest("baseline")}, marks=pytest.mark.slow),
+        {"protocol": dde.HadamardTest("optimized")},
+        {"protocol": dde.HadamardTest("baseline")},
         {"protocol": dde.HadamardTest(commuting=True)},
-        pytest.param({"protocol": dde.HadamardTest(observable="sampled")}, marks=pytest.mark.slow),
-        pytest.param({"protocol": dde.HadamardTest(observable="lcu")}, marks=pytest.mark.slow),
+        {"protocol": dde.HadamardTest(observable="sampled")},
+        {"protocol": dde.HadamardTest(observable="lcu")},
         {"shots": dde.GaussianShots(200)},
     ],
     ids=["compact", "optimized", "baseline", "commuting", "sampled", "lcu", "gaussian"],

@@ -10,6 +10,7 @@ from tests import calibration, dense
 from tests.evolution.tebd.samples import lattice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "count"),
     [

@@ -54,6 +54,7 @@ def as_on_a_device(result, hamiltonian, state, observables, evolution):
     return dde.estimate(wrap(replace(unwrap(result.data), evolution_error=error)))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pl_dde.DistillationWarning")
 @pytest.mark.parametrize("name", CLEAN | HOSTILE)
 def test_few_steps_are_never_a_silent_miss(name):
@@ -68,6 +69,7 @@ def test_few_steps_are_never_a_silent_miss(name):
             assert result.warnings or all(abs(result.value - truth) < 3 * result.error), evolution
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CLEAN)
 @pytest.mark.parametrize("order", [1, 2, 4])
 def test_chosen_steps_give_a_fair_error_bar_and_no_warning(name, order):

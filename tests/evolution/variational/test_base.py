@@ -40,6 +40,7 @@ def test_the_kernel_agrees_with_dense_integration(name, is_driven, imaginary):
     assert (errors <= path.error_bound + 1e-9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("is_driven", "imaginary"), [(True, False), (False, True)])
 @pytest.mark.parametrize("name", EVOLUTIONS)
 def test_drawn_circuits_follow_too(name, is_driven, imaginary):

@@ -126,6 +126,7 @@ def test_a_device_needs_no_state_vector(monkeypatch):
     assert evolve([0.01], None, 0.01, device="lightning.qubit").params.shape == (1, 3, 2, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The ansatz cannot follow", "ignore::pl_dde.SamplingWarning")
 @pytest.mark.parametrize("options", [(), (1e-2, 0.1), (0.02, 0.05, False)])
 @pytest.mark.parametrize("shots", [None, 100, 10_000])

@@ -146,6 +146,7 @@ def test_the_evolutions_error_reaches_the_error_bar(state, level):
     assert abs(coarse.value - level.expectation(OBSERVABLE)) < 2 * coarse.error
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pl_dde.DistillationWarning")
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
