@@ -139,6 +139,7 @@ def test_bad_input_is_refused(call, error, message):
         call()
 
 
+@pytest.mark.slow
 def test_dmrg_feels_the_bond_that_closes_a_long_ring():
     n, chain = 30, XXChain(30)
     ring = chain.hamiltonian + 0.1 * (qp.X(0) @ qp.X(n - 1) + qp.Y(0) @ qp.Y(n - 1))

@@ -54,6 +54,7 @@ def test_mitigation_steps(texts, expected):
     assert mitigation_of(texts) == expected
 
 
+@pytest.mark.slow
 def test_a_simulated_machine_gives_what_the_library_gives(hopping):
     options = f"{FIXED} --protocol echo --hardware 0.01,0.02 --mitigation readout"
     found = hopping.json(f"run hopping.txt {options} --plot page.png")
@@ -74,6 +75,7 @@ def test_a_simulated_machine_gives_what_the_library_gives(hopping):
     assert (planned["protocol"], planned["resources"]) == ("Echo()", found["resources"])
 
 
+@pytest.mark.slow
 def test_a_dry_run_shows_what_the_plan_predicts(hopping):
     line = f"levels hopping.txt --levels 2 {FIXED} --hardware 0.01,0.02 --dry-run"
     planned = hopping.json(line)

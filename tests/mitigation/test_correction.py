@@ -50,6 +50,7 @@ def on_machine(noise, **keywords):
     )
 
 
+@pytest.mark.slow
 def test_raw_entries_are_saved_and_can_be_corrected_again(tmp_path):
     data = on_machine(Noise(), protocol=dde.Echo())
     data.save(tmp_path / "run.npz")

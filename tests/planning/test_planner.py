@@ -115,6 +115,7 @@ def test_a_long_chain_is_planned_without_a_state_vector():
     assert plan.resources.two_qubit_depth < plan.resources.two_qubit_gates / 5
 
 
+@pytest.mark.slow
 def test_the_depth_of_a_layered_step_does_not_grow_with_the_chain():
     def depth_of_a_step(size):
         bonds = [*range(0, size - 1, 2), *range(1, size - 1, 2)]

@@ -38,6 +38,7 @@ def test_any_unitary_takes_three_cnots():
         np.testing.assert_allclose(gate_matrix(gates, (0, 1)), unitary(gates, 2), atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", 10.0 ** np.arange(-14, -2))
 def test_nearly_degenerate_unitaries_stay_accurate(size):
     rng = np.random.default_rng(1)

@@ -13,6 +13,7 @@ def repeated(data, estimator, repeats=60):
     return np.array([r.value for r in results]), np.array([r.stderr for r in results])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"shift": False}, {"batches": 9}], ids=["mean", "no shift", "median"]
 )

@@ -31,6 +31,7 @@ def hubbard_runs(steps):
     return runs(problem, qp.Z(0) @ qp.Z(1), steps, order=1, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("steps", "error"), [((32, 48, 64), 3e-6), ((8, 16, 32), 1.5e-4)])
 def test_the_papers_fit_on_hubbard_estimates(steps, error):
     value = dde.extrapolate_trotter(hubbard_runs(steps)).value

@@ -23,6 +23,7 @@ def quietly(function, *arguments, **keywords):
         return function(*arguments, **keywords)
 
 
+@pytest.mark.slow
 def test_twelve_qubits_agree_with_exact():
     chain = dde.models.heisenberg(12, periodic=False, seed=1)
     problem = chain, "010100101011", [chain, qp.Z(5), qp.X(2) @ qp.X(9)]
@@ -79,6 +80,7 @@ def test_a_hundred_qubits_give_the_energy_of_dmrg():
     assert result.value == pytest.approx(ground.energy, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_long_chain_builds_nothing_of_the_size_of_its_space():
     n, grid = 70, dde.TimeGrid(1, 0.5)
     chain = qp.dot([0.5] * (n - 1), [qp.Z(j) @ qp.Z(j + 1) for j in range(n - 1)]) + qp.Z(0)
@@ -132,6 +134,7 @@ def test_the_error_falls_with_the_fourth_power_of_the_step():
     assert coarse / fine == pytest.approx(16, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "evolution", [dde.TEBD(8), dde.TEBD(12), dde.TEBD(cutoff=1e-6), dde.TEBD(64, 1e-6, 0.05)]
 )
@@ -143,6 +146,7 @@ def test_the_truncation_error_is_estimated_within_a_factor_of_three(evolution):
     assert actual / 3 < data.method["truncation_error"] < 3 * actual
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("evolution", "advice"),
     [

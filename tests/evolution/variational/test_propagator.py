@@ -66,6 +66,7 @@ def test_a_clean_run_is_right_and_gives_no_warning(state, level, grid, device):
     assert result.overlap == pytest.approx(level.overlap, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shots", "grid", "device"),
     [

@@ -33,6 +33,7 @@ def check(result, level, observables):
     assert result.resolution <= 3.0001 / result.data.grid.t_max
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("small_systems_count_as_large", ["Lanczos", "dense"], indirect=True)
 @pytest.mark.parametrize("target", ["dominant", "lowest", 3.1, -100.0, 100.0])
 @pytest.mark.filterwarnings("ignore::pl_dde.TargetWarning")
